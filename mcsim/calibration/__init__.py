@@ -1,0 +1,1 @@
+"""Safety factors: closed forms, solving for a target beta, and bias from tests."""

@@ -1,0 +1,1 @@
+"""Random streams, parallel execution, checkpoints and the result Dataset."""

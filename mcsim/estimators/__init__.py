@@ -1,0 +1,1 @@
+"""Reliability methods. They see only a function of standard normal space."""

@@ -1,0 +1,1 @@
+"""Design equations as pure array functions."""

@@ -1,0 +1,1 @@
+"""Compiled path-dependent kernels: materials, sections and solvers."""

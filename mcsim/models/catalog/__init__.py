@@ -1,0 +1,1 @@
+"""One module or package per built-in model, named after it and exporting `MODEL`."""

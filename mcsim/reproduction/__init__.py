@@ -1,0 +1,1 @@
+"""One module per paper: its figures and its comparison table."""

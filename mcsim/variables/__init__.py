@@ -1,0 +1,1 @@
+"""Distributions, dependence and named presets."""
