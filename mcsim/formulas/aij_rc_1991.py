@@ -1,0 +1,29 @@
+"""AIJ Standard for Structural Calculation of Reinforced Concrete Structures (1991), appendix 20.
+
+The branch for 0 <= N <= 0.4 b D Fc is as Deguchi and Nakatsuka print it (their equation 16). The other two
+are recalled, and have not been checked against the standard. N, mm and MPa; compression is positive.
+"""
+
+import numpy as np
+
+from mcsim.arrays import Values
+
+
+def balanced_load(b: Values, D: Values, Fc: Values) -> Values:
+    """Nb, the axial force above which the tension bars are taken not to yield."""
+    return 0.4 * b * D * Fc
+
+
+def squash_load(b: Values, D: Values, ag: Values, Fc: Values, fy: Values) -> Values:
+    """Nmax; ag is the area of all longitudinal bars."""
+    return b * D * Fc + ag * fy
+
+
+def column_moment(b: Values, D: Values, at: Values, ag: Values, Fc: Values, fy: Values, N: Values) -> Values:
+    """Moment of a rectangular column with tension bars of area `at`; zero where N alone exhausts it."""
+    bars = 0.8 * at * fy * D
+    Nb, Nmax = balanced_load(b, D, Fc), squash_load(b, D, ag, Fc, fy)
+    in_tension = bars + 0.4 * N * D
+    below_balance = bars + 0.5 * N * D * (1 - N / (b * D * Fc))
+    above_balance = (bars + 0.12 * b * D**2 * Fc) * (Nmax - N) / (Nmax - Nb)
+    return np.maximum(np.where(N < 0, in_tension, np.where(Nb < N, above_balance, below_balance)), 0)
