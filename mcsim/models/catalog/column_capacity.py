@@ -1,0 +1,40 @@
+"""Flexural capacity of an RC column under axial force."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from mcsim.models.catalog._beam_section import BEAM_INPUTS
+from mcsim.models.catalog._column_section import COLUMN_INPUTS, COLUMN_PREMISES, check_column, column_moment
+from mcsim.models.contract import Batch, Input, Model, Options, Output
+
+
+def _evaluate(batch: Batch) -> dict[str, Any]:
+    moment, broken = column_moment(batch.values)
+    return {"M_u": batch["theta_M"] * moment, **broken}
+
+
+def _specialise(model: Model, nominal: Mapping[str, float], options: Options) -> Model:
+    check_column(nominal)
+    return model
+
+
+MODEL = Model(
+    name="column_capacity",
+    summary="Flexural capacity of an RC column under axial force, by the AIJ approximate formula",
+    evaluate=_evaluate,
+    inputs=(
+        *COLUMN_INPUTS,
+        *(replace(item, optional=False) for item in BEAM_INPUTS if item.name in ("Fc", "fy")),
+        Input(
+            "theta_M", "", "real moment over the formula's", 1, positive=True,
+            example='{ preset = "jcss_bending_model" }',
+        ),
+    ),
+    outputs=(Output("M_u", "N*mm", "flexural capacity"),),
+    premises=COLUMN_PREMISES,
+    assumptions=("The column is rectangular and short, with equal bars on its two faces.",),
+    specialise=_specialise,
+    cost=3e-8,
+    example='\n[limit_states]\nunderstrength = "M_u - nominal(M_u)"\n',
+)  # fmt: skip
