@@ -1,0 +1,56 @@
+"""Calls to a margin, counted against a budget."""
+
+import numpy as np
+
+from mcsim.arrays import Array
+from mcsim.estimators.contract import Problem
+
+REACH = 37.0  # beyond this a normal tail probability underflows
+_BATCH_NUMBERS = 1_000_000
+_SECONDS_PER_COORDINATE = 2e-8  # to draw, transform and weigh one
+
+
+class OutOfBudget(Exception):
+    """The next batch would pass the budget. Nothing of it was evaluated."""
+
+
+def seconds_per_sample(cost: float, dimension: int) -> float:
+    """The model's declared cost and ours. Choices rest on this, never on a clock, so they repeat."""
+    return cost + _SECONDS_PER_COORDINATE * dimension
+
+
+class Evaluator:
+    """A problem's margin that counts its evaluations and refuses to pass `limit`."""
+
+    def __init__(self, problem: Problem, budget: int) -> None:
+        self._margin = problem.margin
+        self.dimension = problem.dimension
+        self.seconds = seconds_per_sample(problem.cost, problem.dimension)
+        self.batch = min(65_536, max(256, _BATCH_NUMBERS // max(problem.dimension, 1)))
+        self.limit = budget
+        self.spent = 0
+
+    @property
+    def remaining(self) -> int:
+        return self.limit - self.spent
+
+    def affordable(self, seconds: float) -> int:
+        """How many evaluations take about this long."""
+        return int(seconds / self.seconds)
+
+    def __call__(self, points: Array) -> Array:
+        """The margin at each column of `points`."""
+        count = points.shape[1]
+        if count > self.remaining:
+            raise OutOfBudget
+        self.spent += count
+        margins = np.empty(count)
+        with np.errstate(all="ignore"):
+            for start in range(0, count, self.batch):
+                part = slice(start, start + self.batch)
+                margins[part] = self._margin(np.clip(points[:, part], -REACH, REACH, order="C"))
+        return margins
+
+    def fails(self, points: Array) -> np.ndarray:
+        """Which points fail; invalid ones do."""
+        return ~(self(points) >= 0)

@@ -1,0 +1,109 @@
+"""From failed points to regions: group them, and fit a normal that holds no more than they show."""
+
+import math
+
+import numpy as np
+
+from mcsim.arrays import Array
+from mcsim.estimators.evaluator import Evaluator
+from mcsim.estimators.mixture import Region
+
+_MAX_AXES = 12
+_CHAIN_POINTS_PER_SAMPLE = 20  # points from Markov chains that are worth one independent sample
+
+
+def effective_size(weights: Array) -> float:
+    """How many equally weighted samples these are worth."""
+    scaled = weights / weights.max()
+    return float(scaled.sum() ** 2 / (scaled**2).sum())
+
+
+def tempered(log_weights: Array, size: float) -> Array:
+    """Weights flattened until they are worth `size` samples, so that a fit moves only part of the way."""
+    logs = log_weights - log_weights.max()
+    weights = np.exp(logs)
+    while effective_size(weights) < min(size, 0.5 * len(logs)):
+        logs *= 0.8
+        weights = np.exp(logs)
+    return weights
+
+
+def fit_region(points: Array, weights: Array, size: float) -> Region:
+    """The normal with the points' moments, where these differ from the standard's by more than noise.
+
+    `size` is the number of independent samples that the points are worth. Noise in a fit multiplies the
+    variance of the weights by about exp(parameters / size), which is what ruins a full fit in many dimensions.
+    """
+    dimension, count = points.shape
+    weights = weights / weights.sum()
+    mean = points @ weights
+    deviations = (points - mean[:, None]) * np.sqrt(weights * size / max(size - 1, 1))
+    variances = np.einsum("ij,ij->i", deviations, deviations)
+    centre = _shrunk(mean, np.maximum(variances, 0.5) / size) if dimension > 6 else mean
+    if size < 4:
+        return Region.around(centre)
+    axes = np.empty((dimension, 0))
+    if count > 3 * dimension and (size > dimension or dimension <= _MAX_AXES):
+        axes = _unusual_axes(deviations @ deviations.T, size)
+    outward = centre - axes @ (centre @ axes)
+    if axes.shape[1] < dimension and outward @ outward > max(0.25 * centre @ centre, 1.0):
+        axes = np.column_stack([axes, outward / np.linalg.norm(outward)])
+    along = ((axes.T @ deviations) ** 2).sum(axis=1)
+    others = dimension - len(along)
+    rest = float(variances.sum() - along.sum()) / others if others else 1.0
+    if others and (size < 15 or abs(rest - 1) < 3 * math.sqrt(2 / (size * others))):
+        rest = 1.0
+    centre = centre + axes @ np.where(along < 0.5, (mean - centre) @ axes, 0.0)
+    along = np.maximum(along, np.minimum(along * (1.3 + 10 / size), 1.0))
+    return Region(centre, axes, np.maximum(along, 1e-12), max(rest, 1e-12))
+
+
+def _shrunk(mean: Array, noise: Array) -> Array:
+    """Keep the coordinates that stand out, and shrink the others together (James-Stein)."""
+    signal = mean**2 / noise
+    faint = signal < 2 * math.log(len(mean)) + 2
+    factor = max(1 - 1.2 * faint.sum() / max(signal[faint].sum(), 1e-12), 0.0)
+    return np.where(faint, factor * mean, mean)
+
+
+def _unusual_axes(covariance: Array, size: float) -> Array:
+    """Principal axes whose variance lies outside the band that noise gives (Marchenko-Pastur)."""
+    dimension = len(covariance)
+    values, vectors = np.linalg.eigh(covariance)
+    usual = float(values[1:-1].mean()) if dimension > _MAX_AXES else 1.0
+    ratios = np.maximum(values, 1e-300) / max(usual, 1e-300)
+    spread = 1.2 * math.sqrt((dimension + 2) / size)
+    unusual = (ratios < max(0.9 * max(1 - spread, 0) ** 2, 0.05)) | (ratios > 1.1 * (1 + spread) ** 2)
+    chosen = np.flatnonzero(unusual)
+    return vectors[:, chosen[np.argsort(-np.abs(np.log(ratios[chosen])))[:_MAX_AXES]]]
+
+
+def find_regions(points: Array, evaluator: Evaluator, rng: np.random.Generator, effort: int) -> list[Region]:
+    """Regions that cover failed points from Markov chains, for about `effort` evaluations at most.
+
+    Two points belong together if the point between them fails too. Unlike distance, that test means the
+    same in any dimension. Where there are several groups, one region over all of them competes with theirs.
+    """
+    count = points.shape[1]
+    left = points[:, rng.permutation(count)[: max(effort // 25, 40)]]
+    centres = []
+    stop = evaluator.spent + effort
+    while left.shape[1] and evaluator.spent < stop and len(centres) < 128:
+        between = 0.5 * (left[:, :1] + left)
+        joined = evaluator.fails(between)
+        joined[0] = True
+        if not joined.all():  # bridge a boundary that curves gently around the origin
+            joined[~joined] = evaluator.fails(1.08 * between[:, ~joined])
+        centres.append(left[:, joined].mean(axis=1))
+        left = left[:, ~joined]
+    regions = [_fit_chain_points(points)]
+    if len(centres) > 1:
+        matrix = np.array(centres)
+        nearest = np.argmax(matrix @ points - 0.5 * (matrix**2).sum(axis=1, keepdims=True), axis=0)
+        regions += [_fit_chain_points(points[:, nearest == group]) for group in np.unique(nearest)]
+    return regions
+
+
+def _fit_chain_points(points: Array) -> Region:
+    count = points.shape[1]
+    return fit_region(points, np.ones(count), 1 + count / _CHAIN_POINTS_PER_SAMPLE)

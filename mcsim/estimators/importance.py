@@ -1,0 +1,70 @@
+"""Adaptive importance sampling from a mixture over all the failure regions that were found."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from mcsim.arrays import Array
+from mcsim.estimators.contract import Effort, Estimate, Problem
+from mcsim.estimators.evaluator import OutOfBudget
+from mcsim.estimators.mixture import Region
+from mcsim.estimators.survey import Survey
+from mcsim.estimators.tally import Tally
+
+_RESTARTS = 4
+
+
+def estimate(problem: Problem, effort: Effort) -> Estimate:
+    survey = Survey(problem, effort, share=0.7)
+    tally = sample(survey, survey.evaluator.remaining) if survey.proposal.mixture else None
+    if not (tally and tally.pf):
+        return survey.sample_plainly("importance")
+    return survey.qualified(tally.estimate("importance", survey.evaluator.spent, effort.target_cov))
+
+
+def sample(survey: Survey, allowance: int) -> Tally:
+    """Sample from the survey's mixture, held fixed, until the target is met or `allowance` is spent.
+
+    A sample so heavy that it shows a gap in the mixture closes that gap, and the count starts again.
+    """
+    evaluator, proposal, target = survey.evaluator, survey.proposal, survey.target_cov
+    stop = evaluator.spent + min(allowance, evaluator.remaining)
+    tally, restarts = Tally(evaluator.dimension), 0
+    while evaluator.spent < stop:
+        goal = math.inf
+        if target is not None and tally.count >= proposal.least_samples:
+            if tally.reached(target):
+                break
+            if tally.count > 20 * proposal.least_samples and not tally.pf:
+                break
+            goal = tally.count * max(1.05 * (tally.cov / target) ** 2, 1.1)
+        count = min(goal - tally.count, max(tally.count, 500), evaluator.batch, stop - evaluator.spent)
+        heaviest, weight = _add_batch(survey, tally, math.ceil(count))
+        surprise = tally.count >= proposal.least_samples and weight > 0.1 * tally.pf * tally.count
+        if (
+            surprise
+            and restarts < _RESTARTS
+            and stop - evaluator.spent > 3 * tally.count + 20 * proposal.size
+        ):
+            limit, evaluator.limit = evaluator.limit, (evaluator.spent + stop) // 2
+            with suppress(OutOfBudget):
+                proposal.add([Region.around(heaviest)], weight / tally.count)
+            evaluator.limit = limit
+            tally, restarts = Tally(evaluator.dimension), restarts + 1
+    return tally
+
+
+def _add_batch(survey: Survey, tally: Tally, count: int) -> tuple[Array, float]:
+    """Returns the heaviest failure of the batch, and its weight."""
+    mixture = survey.proposal.mixture
+    assert mixture
+    points, _ = mixture.draw(count, survey.rng)
+    margins = survey.evaluator(points)
+    failed = ~(margins >= 0)
+    failures, invalid = points.compress(failed, axis=1), np.isnan(margins[failed])
+    weights = np.exp(mixture.log_weights(failures))
+    tally.add(count, weights, weights[~invalid])
+    tally.add_failures(failures, weights, int(invalid.sum()))
+    tally.mark(survey.evaluator.spent)
+    return (failures[:, weights.argmax()], float(weights.max())) if len(weights) else (points[:, 0], 0.0)

@@ -1,0 +1,66 @@
+"""The first stage of every rare-event method: see whether failure is rare at all, and where it lies."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mcsim.estimators.contract import Effort, Estimate, Problem, Status
+from mcsim.estimators.counts import Counts
+from mcsim.estimators.evaluator import Evaluator
+from mcsim.estimators.proposal import Proposal
+
+_COMMON = 0.15  # from this Pf on, plain sampling is as good as anything
+
+
+class Survey:
+    """A problem with its budget, random stream, plain samples and sampling density."""
+
+    def __init__(self, problem: Problem, effort: Effort, share: float) -> None:
+        """Spend at most `share` of the budget on finding the failure regions."""
+        self.target_cov = effort.target_cov
+        self.evaluator = Evaluator(problem, effort.budget)
+        self.rng = np.random.Generator(np.random.SFC64(effort.seed))
+        self.counts = Counts(self.evaluator, self.rng)
+        self.counts.draw(min(max(effort.budget // 50, 20), 200))
+        self.evaluator.limit = int(share * effort.budget)
+        likely_cov = min(effort.target_cov or math.sqrt(10 / effort.budget), 0.1)
+        self.proposal = Proposal(self.evaluator, self.rng, likely_cov)
+        self.common = self.counts.pf >= _COMMON or not problem.dimension
+        if not self.common:
+            self.proposal.build()
+        self.evaluator.limit = effort.budget
+
+    def sample_plainly(self, method: str) -> Estimate:
+        """Finish by plain sampling. If no search found a failure, give up early with a bound."""
+        counts, target = self.counts, self.target_cov
+        hopeless = not self.common and self.proposal.pf < 1 / self.evaluator.limit
+        if target is None:
+            counts.draw(self.evaluator.remaining)
+        else:
+            patience = max(self.evaluator.affordable(0.05), 1000) if hopeless else math.inf
+            counts.draw_until(
+                lambda: counts.reached(target) or (not counts.failures and counts.samples > patience)
+            )
+        notes = []
+        if not counts.failures and not self.proposal.mixture and self.proposal.checked:
+            notes.append(
+                "Searches far into the tails found no failure either; the bound is from plain samples."
+            )
+        elif method != "mc":
+            reason = (
+                "Failure is common here" if self.common else "The search for failure regions gave no result"
+            )
+            notes.append(f"{reason}, so the samples are plain ones.")
+        return counts.estimate(method, target, *notes)
+
+    def qualified(self, estimate: Estimate) -> Estimate:
+        """The estimate, marked as unsure unless the searches ended by finding nothing new."""
+        if self.proposal.checked:
+            return estimate
+        note = (
+            "The search for failure regions did not finish, so Pf may be higher than the interval says. "
+            "Allow more evaluations, or compare with another method."
+        )
+        status = Status.PRECISION_NOT_MET if estimate.status is Status.OK else estimate.status
+        return replace(estimate, status=status, notes=(*estimate.notes, note))
