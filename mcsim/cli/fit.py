@@ -1,0 +1,110 @@
+"""`mcsim fit`: formula bias from a table of tests."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mcsim.errors import StudyError
+
+if TYPE_CHECKING:
+    from mcsim.calibration.fitting import BiasFit
+
+_PLOT_SUFFIXES = (".png", ".svg")
+
+
+def fit(
+    file: Annotated[Path, typer.Argument(help="CSV or xlsx table with a test in each row.")],
+    measured: Annotated[str, typer.Option(help="Column of measured strengths, or an expression.")],
+    predicted: Annotated[
+        str, typer.Option(help="Column of predictions, an expression, or an output of --model.")
+    ],
+    model: Annotated[str | None, typer.Option(help="Built-in model that makes the predictions.")] = None,
+    names: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--map", metavar="NAME=VALUE", help="Name a column, quantity or expression: 'd={D (mm)} - 40'."
+        ),
+    ] = None,
+    unit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=UNIT", help="Convert a column to N, mm and MPa: 'M_test=kN m'."),
+    ] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(help="Keep the rows that meet a condition: 'fc < 60'. Repeatable.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="Worksheet to read.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="Decimal mark, if the table leaves it open.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Write a probability plot, as .png or .svg.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """Estimate a formula's bias from measured and predicted strengths."""
+    from mcsim.calibration.fitting import fit_bias
+
+    if plot is not None and plot.suffix.lower() not in _PLOT_SUFFIXES:
+        raise StudyError(f"--plot takes a file name that ends in .png or .svg, not '{plot}'")
+    result = fit_bias(
+        file, measured, predicted, model=model, names=_pairs("--map", names), units=_pairs("--unit", unit),
+        where=where or (), sheet=sheet, decimal=decimal,
+    )  # fmt: skip
+    if plot is not None:
+        _write_plot(result, file.name, plot)
+    if as_json:
+        typer.echo(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+    else:
+        hint = f"Probability plot: {plot}" if plot else "Add --plot bias.png for a probability plot."
+        typer.echo("\n".join(_printable(line) for line in [*_summary(result), "", hint]))
+
+
+def _pairs(option: str, assignments: list[str] | None) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for assignment in assignments or ():
+        name, _, value = (part.strip() for part in assignment.partition("="))
+        if not (name and value):
+            raise StudyError(f"{option} takes a name, '=' and a value, not {assignment!r:.60}")
+        if name in pairs:
+            raise StudyError(f"{option} {name} is given twice")
+        pairs[name] = value
+    return pairs
+
+
+def _write_plot(result: "BiasFit", title: str, path: Path) -> None:
+    from mcsim.reporting.bias import probability_plot
+    from mcsim.reporting.style import save_figure
+
+    try:
+        save_figure(probability_plot(result.bias, title), path, dpi=150)
+    except OSError as error:
+        raise StudyError(f"cannot write '{path}': {error.strerror}") from None
+
+
+def _summary(result: "BiasFit") -> list[str]:
+    bias = result.bias
+    least, most = bias.ratios.argmin(), bias.ratios.argmax()
+    left_out = f", {result.filtered} left out by the filter" if result.filtered else ""
+    return [
+        *(f"Dropped row {row}: {reason}" for row, reason in result.dropped.items()),
+        *result.notes,
+        *[""] * bool(result.dropped or result.notes),
+        f"Measured / predicted over {bias.n} tests ({len(result.dropped)} dropped{left_out})",
+        "  mean   {:<#8.4g} 95 % interval {:#.4g} to {:#.4g}".format(bias.mean, *bias.mean_interval),
+        "  COV    {:<#8.3g} 95 % interval {:#.3g} to {:#.3g}".format(bias.cov, *bias.cov_interval),
+        f"  range  {bias.ratios[least]:#.4g} (row {result.rows[least]}) to "
+        f"{bias.ratios[most]:#.4g} (row {result.rows[most]})",
+        "",
+        *(
+            f"  {name:<10} log-likelihood {fitted.log_likelihood:8.2f}   "
+            f"Shapiro-Wilk p = {fitted.shapiro_p:.2g}"
+            for name, fitted in bias.candidates.items()
+        ),
+        bias.verdict,
+        "",
+        "For a study's [inputs]:",
+        bias.study_line,
+    ]
+
+
+def _printable(line: str) -> str:
+    """A table's control characters must not reach the terminal."""
+    return "".join(char if char.isprintable() else " " for char in line)

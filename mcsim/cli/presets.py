@@ -1,0 +1,43 @@
+"""`mcsim presets`: the named statistics and their sources."""
+
+from itertools import groupby
+from typing import Annotated
+
+import typer
+
+from mcsim.errors import StudyError, suggest
+from mcsim.variables.presets import PRESETS, Preset
+
+
+def presets(
+    search: Annotated[
+        str, typer.Argument(help="Only presets whose name, meaning or source holds this.")
+    ] = "",
+) -> None:
+    """List published statistics that a study can use by name."""
+    found = [
+        (name, preset)
+        for name, preset in PRESETS.items()
+        if search.lower() in f"{name} {preset.meaning} {preset.source}".lower()
+    ]
+    if not found:
+        raise StudyError(f"no preset matches '{search}'; {suggest(search, PRESETS)}")
+    width = max(len(name) for name, _ in found)
+    for (source, verified), group in groupby(found, lambda item: (item[1].source, item[1].verified)):
+        typer.secho(source + ("" if verified else ": recalled, not checked against the source"), bold=True)
+        for name, preset in group:
+            mark = "" if verified else " (unverified)"
+            typer.echo(
+                f"  {name:<{width}}  {preset.dist:<9}  {_statistics(preset):<21}  {preset.meaning}{mark}"
+            )
+        typer.echo()
+    name, preset = found[0]
+    example = f'{{ preset = "{name}"{", nominal = ..." * preset.needs_nominal} }}'
+    typer.echo(f"Under [inputs], write x = {example}. Bias is mean over nominal.")
+    typer.echo("Material properties need a nominal value; for the others it is 1 unless given.")
+
+
+def _statistics(preset: Preset) -> str:
+    if preset.shift is None:
+        return f"bias {preset.bias:<5g} COV {preset.cov:g}"
+    return f"mean nominal + {preset.shift:g} {preset.unit}, std {preset.std:g} {preset.unit}"
