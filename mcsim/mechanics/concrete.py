@@ -131,6 +131,12 @@ def respond(springs: Springs, i: int, strain: float, parabolic: bool) -> tuple[f
 
 
 @inlined
+def is_new_extreme(springs: Springs, i: int, strain: float) -> bool:
+    """Whether `remember` would change anything. In most steps of a cyclic history it would not."""
+    return (strain > springs.reached[i]) | (springs.plastic[i] - strain > springs.opened[i])
+
+
+@inlined
 def remember(springs: Springs, i: int, strain: float, parabolic: bool) -> None:
     """Add a converged strain to the spring's history."""
     modulus = springs.modulus[i]

@@ -122,10 +122,13 @@ def trial(section: Section, strain: float, curvature: float) -> Response:
 def commit(section: Section) -> None:
     """Make the last trial part of the history."""
     strain, curvature, springs = section.strain, section.curvature, section.concrete
-    if section.parabolic:
+    records_broken = 0
+    for i in range(_padded_count(section)):
+        records_broken += concrete.is_new_extreme(springs, i, springs.y[i] * curvature - strain)
+    if records_broken and section.parabolic:
         for i in range(_padded_count(section)):
             concrete.remember(springs, i, springs.y[i] * curvature - strain, True)
-    else:
+    elif records_broken:
         for i in range(section.concrete_count):
             _remember_general(springs, i, springs.y[i] * curvature - strain)
     for i in range(section.bar_count):

@@ -1,0 +1,53 @@
+"""Allowable ductility and displacement of a bridge pier, from displacements that were computed elsewhere."""
+
+from collections.abc import Mapping
+
+from mcsim.arrays import Values
+from mcsim.models.catalog import _jra_check
+from mcsim.models.catalog._members import require
+from mcsim.models.contract import Batch, Input, Model, Options, Premise
+
+
+def _specialise(model: Model, nominal: Mapping[str, float], options: Options) -> Model:
+    name = _jra_check.limit_name(options)
+    case = f"performance {options['performance']} of the {options['edition']} edition"
+    require([(name in nominal, f"{case} needs '{name}'")])
+    require(
+        [(nominal[name] >= nominal["delta_y"], f"'{name}' is less than the yield displacement 'delta_y'")]
+    )
+    return _jra_check.for_demand(model, nominal)
+
+
+def _evaluate(batch: Batch) -> dict[str, Values]:
+    delta_y, limit = batch["delta_y"], batch[_jra_check.limit_name(batch.options)]
+    mu_a = _jra_check.flexural_ductility(limit, delta_y, batch.options)
+    results = _jra_check.check(delta_y, limit, mu_a, _jra_check.given_response(batch.values, delta_y))
+    return results | {"limit_before_yield": limit < delta_y}
+
+
+MODEL = Model(
+    name="pier_allowable",
+    summary="Allowable ductility of a pier by the 2002 or 2012 JRA specifications, from given displacements",
+    evaluate=_evaluate,
+    inputs=(
+        Input("delta_y", "mm", "yield displacement", positive=True, example="50"),
+        Input("delta_u", "mm", "ultimate displacement (2002)", optional=True, positive=True),
+        Input(
+            "delta_ls2",
+            "mm",
+            "displacement at limit state 2 (2012)",
+            optional=True,
+            positive=True,
+            example='{ dist = "lognormal", mean = 220, cov = 0.2 }',
+        ),
+        Input("delta_ls3", "mm", "displacement at limit state 3 (2012)", optional=True, positive=True),
+        *_jra_check.RESPONSES,
+    ),
+    options=_jra_check.OPTIONS,
+    outputs=(*_jra_check.ALLOWABLE, *_jra_check.CHECK),
+    limit_states=_jra_check.LIMIT_STATES,
+    premises=(Premise("limit_before_yield", "the limit state comes before yield"),),
+    assumptions=("The pier fails in flexure; shear capacity is not checked.",),
+    specialise=_specialise,
+    example="response_ductility = 3\n",
+)
