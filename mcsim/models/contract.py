@@ -148,6 +148,11 @@ class Model:
     postprocess: "Callable[[xr.Dataset], xr.Dataset] | None" = None
     example: str = ""  # TOML that `mcsim new` puts after the model's inputs: more inputs, then tables
 
+    @property
+    def parameters(self) -> tuple[Input | Option, ...]:
+        """All that can be written under [inputs]."""
+        return (*self.inputs, *self.options)
+
 
 @dataclass(frozen=True)
 class Choice:

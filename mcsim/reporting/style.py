@@ -10,7 +10,7 @@ from typing import Any
 
 import matplotlib as mpl
 import seaborn as sns
-from matplotlib import font_manager
+from matplotlib import font_manager, rcsetup
 from matplotlib.figure import Figure
 
 from mcsim.files import atomic_path
@@ -24,7 +24,7 @@ def styled() -> Iterator[None]:
     settings: Any = {
         **sns.axes_style("whitegrid"),
         **sns.plotting_context("paper", font_scale=1.1),
-        "axes.prop_cycle": mpl.rcsetup.cycler(color=PALETTE),
+        "axes.prop_cycle": rcsetup.cycler(color=PALETTE),
         "font.family": ["DejaVu Sans", *_japanese_fonts()],
         "grid.color": "0.9",
         "svg.hashsalt": "mcsim",

@@ -38,6 +38,7 @@ class Paper:
     jobs: int | None = None
     record: Path | None = None  # a ground motion that cannot be shipped
     rows: list[Comparison] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # for the terminal
 
     @cached_property
     def published(self) -> dict[str, Any]:

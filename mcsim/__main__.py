@@ -1,0 +1,6 @@
+"""`python -m mcsim`."""
+
+from mcsim.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,134 @@
+"""The functions that `import mcsim` offers: from a study to a Dataset, and to files if asked."""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from mcsim.engine.checkpoint import Checkpoint
+from mcsim.engine.dataset import build_dataset
+from mcsim.engine.runner import CellResult, Progress, Runner
+from mcsim.engine.storage import RESULT, claim_folder, load, to_netcdf
+from mcsim.engine.workers import Workers
+from mcsim.errors import RunError, StudyError, StudyWarning
+from mcsim.files import atomic_path
+from mcsim.reporting.summary import summary_csv
+from mcsim.study.source import StudyLike
+from mcsim.study.study import Study
+
+__all__ = ["calibrate", "check", "load", "run"]
+
+Folder = str | os.PathLike[str]
+
+
+def run(
+    study: StudyLike,
+    jobs: int | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    out: Folder | None = None,
+    report: bool = True,
+    fresh: bool = False,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Run a study: a path, a bundled study's name, or a dict of the same shape as the file.
+
+    jobs: workers on this machine; all cores by default. The numbers don't depend on it.
+    overrides: values by dotted key, as for `--set`.
+    out: a folder for result.nc, summary.csv and the checkpoint. Without it nothing is written.
+    report: whether `out` also gets report.html and the figures.
+    fresh: ignore the checkpoint in `out`.
+    scheduler: the address of a Dask scheduler to run on.
+    progress: called with a stage's name and the fraction of it that is done.
+    """
+    return _execute(_read(study, overrides), _analyse, Workers(jobs, scheduler), out, report, fresh, progress)
+
+
+def calibrate(
+    study: StudyLike,
+    jobs: int | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    out: Folder | None = None,
+    report: bool = True,
+    fresh: bool = False,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Solve a study's [calibrate] table in every cell of its sweep. The arguments are those of `run`."""
+    from mcsim.calibration.calibrate import calibrate_study, read_goal
+
+    read = _read(study, overrides, read_goal)
+    return _execute(read, calibrate_study, Workers(jobs, scheduler), out, report, fresh, progress, ":memory:")
+
+
+def check(study: StudyLike, *, overrides: Mapping[str, Any] | None = None) -> tuple[Study, CellResult]:
+    """Validate every cell of a study without sampling. Returns it with its first cell's nominal analysis."""
+    from mcsim.calibration.calibrate import read_goal
+
+    read = _read(study, overrides, lambda study: study.calibration and read_goal(study))
+    with Workers(1) as workers:
+        first = Runner(workers, Checkpoint()).nominal(read.cells[:1])
+    _require_a_result(read, first)
+    return read, first[0]
+
+
+def _read(
+    study: StudyLike, overrides: Mapping[str, Any] | None, also_check: Callable[[Study], object] | None = None
+) -> Study:
+    read = Study(study, overrides)
+    if also_check is not None:
+        also_check(read)
+    for warning in read.warnings:
+        warnings.warn(warning, StudyWarning, stacklevel=3)
+    return read
+
+
+def _analyse(study: Study, runner: Runner) -> xr.Dataset:
+    results = runner.analyse(study.cells, study.settings)
+    _require_a_result(study, results)
+    return build_dataset(study, results)
+
+
+def _require_a_result(study: Study, results: list[CellResult]) -> None:
+    if all(result.error for result in results):
+        raise StudyError(f"{study.label}: {results[0].error}")
+
+
+def _execute(
+    study: Study, work: Callable[[Study, Runner], xr.Dataset], workers: Workers, out: Folder | None,
+    report: bool, fresh: bool, progress: Progress | None, scratch: str | None = None,
+) -> xr.Dataset:  # fmt: skip
+    if out is None:
+        with workers, closing(Checkpoint(scratch)) as checkpoint:
+            return work(study, Runner(workers, checkpoint, progress))
+    folder = Path(out)
+    try:
+        with workers, claim_folder(folder, fresh) as checkpoint:
+            result = work(study, Runner(workers, checkpoint, progress))
+            checkpoint.commit()
+            _write(result, folder, report)
+            checkpoint.tidy()
+    except OSError as error:
+        raise RunError(
+            f"cannot write to '{folder}': {error.strerror or error}. Mend "
+            "that and run the same command to resume"
+        ) from error
+    return result
+
+
+def _write(result: xr.Dataset, folder: Path, report: bool) -> None:
+    """Both files are whole on disk before either replaces an earlier one."""
+    from mcsim.reporting.folder import remove_report, write_report
+
+    with ExitStack() as staged:
+        for name, content in {"summary.csv": summary_csv(result), RESULT: to_netcdf(result)}.items():
+            staged.enter_context(atomic_path(folder / name)).write_bytes(content)
+        remove_report(folder)  # it describes the earlier result
+    if report:
+        write_report(result, folder)

@@ -1,0 +1,73 @@
+"""The `mcsim` command: its subcommands, and the one place where errors become messages."""
+
+import logging
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import mcsim
+from mcsim.cli import catalog, fit, motion, presets, reproduce, run
+from mcsim.cli.terminal import complain
+from mcsim.errors import RunError, StudyError, StudyWarning
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    run.run, run.calibrate, run.check, catalog.new, catalog.models, catalog.studies,
+    presets.presets, fit.fit, motion.motion, reproduce.reproduce, catalog.schema,
+):  # fmt: skip
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mcsim {mcsim.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Monte Carlo reliability of reinforced and prestressed concrete. Try: mcsim run flexure"""
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        complain(record.getMessage())
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exits 0 on success, 2 on bad input, 1 if a sound run could not finish, and 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a console that can't show a name must not end the run
+    log, notices = logging.getLogger("mcsim"), _Notices()
+    log.setLevel(logging.INFO)
+    log.addHandler(notices)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", StudyWarning)
+            warnings.showwarning = lambda message, *details, **more: complain(f"Warning: {message}")
+            app(arguments, prog_name="mcsim")
+    except (StudyError, RunError, OSError, MemoryError) as error:
+        if os.environ.get("MCSIM_TRACEBACK"):
+            raise
+        complain(f"Error: {str(error) or 'out of memory'}")
+        sys.exit(2 if isinstance(error, StudyError | FileExistsError | NotADirectoryError) else 1)
+    except SystemExit as leaving:
+        if leaving.code == 130:
+            complain("Interrupted. The same command resumes a run from its checkpoint.")
+        raise
+    finally:
+        log.removeHandler(notices)

@@ -1,0 +1,88 @@
+"""`mcsim models`, `mcsim new`, `mcsim studies` and `mcsim schema`: what there is to start from."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mcsim.cli.terminal import say, show_table
+from mcsim.errors import StudyError
+
+
+def models(name: Annotated[str | None, typer.Argument(help="The model to describe.")] = None) -> None:
+    """List the built-in models, or one model's inputs, units and outputs."""
+    from mcsim.models.registry import find_model, model_names
+    from mcsim.study.template import as_in_example, requirement
+
+    if name is None:
+        show_table(
+            "Built-in models", ["name", "what it gives"], [[n, find_model(n).summary] for n in model_names()]
+        )
+        return
+    model = as_in_example(find_model(name))
+    say(f"{model.name}: {model.summary}")
+    inputs = [[i.name, i.unit or "-", requirement(i), i.meaning] for i in model.inputs]
+    options = [[option.name, requirement(option), option.meaning] for option in model.options]
+    show_table("Inputs", ["name", "unit", "default", "meaning"], inputs)
+    if options:
+        show_table("Options (also under [inputs]; never random)", ["name", "default", "meaning"], options)
+    for title, results in {
+        "Outputs": model.outputs,
+        "Limit states (failure below zero)": model.limit_states,
+    }.items():
+        if results:
+            show_table(
+                title, ["name", "unit", "meaning"], [[r.name, r.unit or "-", r.meaning] for r in results]
+            )
+    if model.curves:
+        show_table("Curves", ["name", "meaning"], [[curve.name, curve.meaning] for curve in model.curves])
+    if model.assumptions:
+        say("\nAssumptions\n" + "\n".join(f"  {line}" for line in model.assumptions))
+
+
+def new(
+    model: Annotated[str, typer.Argument(help="A built-in model, or a bundled study to copy.")],
+    file: Annotated[Path | None, typer.Argument(help="MODEL.toml by default; - prints it.")] = None,
+) -> None:
+    """Write a commented study to start from."""
+    from mcsim.bundled import bundled_studies
+    from mcsim.files import write_text
+    from mcsim.models.registry import find_model, model_names
+    from mcsim.study.template import study_template
+
+    bundled = None if model in model_names() else bundled_studies().get(model)
+    text = bundled.read_text(encoding="utf-8") if bundled else study_template(find_model(model))
+    path = file or Path(f"{Path(model).name}.toml")
+    if str(path) == "-":
+        print(text, end="")
+    elif path.exists():
+        raise StudyError(f"'{path}' exists already; name another file: mcsim new {model} FILE")
+    else:
+        write_text(path, text)
+        say(f"Wrote {path}. Run it with: mcsim run {path}")
+
+
+def studies() -> None:
+    """List the bundled studies."""
+    import tomllib
+
+    from mcsim.bundled import bundled_studies
+
+    titles = {
+        name: tomllib.loads(path.read_text("utf-8")).get("title", "")
+        for name, path in bundled_studies().items()
+    }
+    show_table(
+        "Run one with `mcsim run NAME`; copy it with `mcsim new NAME`",
+        ["name", "title"],
+        list(titles.items()),
+    )
+
+
+def schema() -> None:
+    """Print the JSON Schema of a study file, for editors."""
+    import json
+
+    from mcsim.study.schema import json_schema
+
+    print(json.dumps(json_schema(), indent=2))

@@ -1,0 +1,112 @@
+"""`mcsim run`, `mcsim calibrate` and `mcsim check`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import mcsim
+from mcsim.cli.terminal import progress_bar, say, show_table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+DEFAULT_OUT = Path("mcsim-out")
+
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a bundled study's name.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Output folder; mcsim-out/STUDY by default.")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Workers; all cores by default.")]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a value, such as fc.cov=0.2.")
+]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Skip report.html and the figures.")]
+Fresh = Annotated[bool, typer.Option("--fresh", help="Ignore the checkpoint in the output folder.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+
+
+def run(
+    study: StudyName, out: Out = None, jobs: Jobs = None, assignments: Assignments = None,
+    no_report: NoReport = False, fresh: Fresh = False, scheduler: Scheduler = None,
+) -> None:  # fmt: skip
+    """Run a study. After an interruption, the same command resumes it."""
+    folder = out or DEFAULT_OUT / Path(study).stem
+    _execute(
+        mcsim.run,
+        study,
+        folder,
+        assignments,
+        jobs=jobs,
+        report=not no_report,
+        fresh=fresh,
+        scheduler=scheduler,
+    )
+
+
+def calibrate(
+    study: StudyName, out: Out = None, jobs: Jobs = None, assignments: Assignments = None,
+    no_report: NoReport = False, fresh: Fresh = False, scheduler: Scheduler = None,
+) -> None:  # fmt: skip
+    """Find the value of an input that reaches a target beta."""
+    folder = out or DEFAULT_OUT / f"{Path(study).stem}-calibrated"
+    _execute(
+        mcsim.calibrate,
+        study,
+        folder,
+        assignments,
+        jobs=jobs,
+        report=not no_report,
+        fresh=fresh,
+        scheduler=scheduler,
+    )
+
+
+def check(study: StudyName, assignments: Assignments = None) -> None:
+    """Validate a study, and show how its inputs were read."""
+    from mcsim.reporting.tables import number
+    from mcsim.units import display_unit
+
+    read, first = mcsim.check(study, overrides=_overrides(assignments))
+    cell, settings, rows = first.cell, read.settings, []
+    for name, described in {**cell.inputs, **cell.outputs}.items():
+        unit, scale = display_unit(described.unit or "1", described.display)
+        given = cell.given.get(name)
+        moments = given.distribution.moments() if given and given.distribution else ()
+        scatter = [number(scale * moment) for moment in moments] or ["", ""]
+        kind = given.family if given else "derived" if name in cell.inputs else "output"
+        rows.append([name, kind, number(scale * cell.nominal[name]), *scatter, unit])
+    say(f"{study} is valid: {len(read.cells)} cell(s), method {settings.method}, seed {settings.seed}")
+    say(f"Limit states: {', '.join(settings.limit_states) or 'none'}")
+    show_table(cell.label and f"Where {cell.label}", ["name", "kind", "nominal", "mean", "std", "unit"], rows)
+
+
+def _overrides(assignments: list[str] | None) -> dict[str, Any]:
+    from mcsim.study.changes import parse_assignment
+
+    return dict(map(parse_assignment, assignments or ()))
+
+
+def _execute(action: Any, study: str, folder: Path, assignments: list[str] | None, **options: Any) -> None:
+    with progress_bar() as progress:
+        result = action(study, overrides=_overrides(assignments), out=folder, progress=progress, **options)
+    _show(result)
+    say(f"\nWrote result.nc, summary.csv{', report.html, figures/' * options['report']} in {folder}")
+
+
+def _show(result: "xr.Dataset") -> None:
+    from mcsim.reporting import tables
+
+    if result.attrs["title"]:
+        say(result.attrs["title"])
+    estimates = tables.estimate_tables(result)
+    for table in (
+        tables.calibration_table(result),
+        *estimates,
+        tables.design_point_table(result),
+        tables.output_table(result),
+    ):
+        if table is not None:
+            show_table(table.title, table.header, table.rows)
+    if result.attrs["warnings"]:
+        say("\n" + "\n".join(f"Warning: {line}" for line in result.attrs["warnings"].splitlines()))

@@ -1,0 +1,76 @@
+"""A Dask cluster as joblib's back end."""
+
+import logging
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import CancelledError
+from typing import TypeVar
+
+import joblib
+
+import mcsim
+from mcsim.engine.workers import run_in_parallel
+from mcsim.errors import RunError, StudyError
+
+Result = TypeVar("Result")
+
+_CONNECT_SECONDS = 3
+_WORKER_WAIT_SECONDS = 20
+
+
+class Cluster:
+    """A connection to a scheduler that has at least one worker with this version of mcsim."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise StudyError(
+                '--scheduler needs Dask; in the checkout, run: pip install ".[cluster]"'
+            ) from None
+        self.address = address
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise StudyError(
+                f"cannot reach a Dask scheduler at '{address}' ({str(error).strip():.120}); check that it "
+                "is running, and give its address as tcp://HOST:PORT"
+            ) from error
+        try:
+            self.threads = self._check_workers()
+        except BaseException:
+            self.close()
+            raise
+
+    def run(self, tasks: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
+        """The tasks' results in order. Dask gives the tasks of a lost worker to another."""
+        from distributed import KilledWorker
+
+        try:
+            with joblib.parallel_config(backend="dask", client=self._client, wait_for_workers_timeout=0):
+                # Tasks carry their data, since what is scattered to a worker is lost with it.
+                yield from run_in_parallel(tasks, n_jobs=-1, pre_dispatch=2 * self.threads)
+        except (KilledWorker, CancelledError, OSError) as error:
+            raise RunError(
+                f"the cluster at '{self.address}' gave up ({type(error).__name__}); "
+                "run the same command to resume"
+            ) from error
+
+    def close(self) -> None:
+        """Leave the cluster running."""
+        self._client.close()
+
+    def _check_workers(self) -> int:
+        if not self._client.nthreads():
+            logging.getLogger("mcsim").info("Waiting up to %d s for a worker.", _WORKER_WAIT_SECONDS)
+            try:
+                self._client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
+            except TimeoutError:
+                raise StudyError(f"the scheduler at '{self.address}' has no workers; start one") from None
+
+        def installed_version() -> str:  # local, so that it travels to a worker that lacks mcsim
+            return __import__("mcsim").__version__
+
+        for worker, version in self._client.run(installed_version, on_error="return").items():
+            if version != mcsim.__version__ and not isinstance(version, OSError):
+                raise StudyError(f"the worker {worker} needs mcsim {mcsim.__version__}, but has: {version}")
+        return max(1, sum(self._client.nthreads().values()))

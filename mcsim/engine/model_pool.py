@@ -1,0 +1,120 @@
+"""Slow models: each batch is cut into slices that the workers share and the checkpoint remembers.
+
+An estimator then runs in the main process. Since it is deterministic, running it again over the
+remembered slices resumes it.
+"""
+
+import hashlib
+import logging
+import math
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mcsim.engine.checkpoint import Checkpoint
+from mcsim.engine.streams import Design
+from mcsim.engine.workers import Workers
+from mcsim.models.calling import ModelError, Results, call_model, join_results
+from mcsim.models.contract import Batch, Model
+from mcsim.study.cell import Cell, Samples
+from mcsim.study.nodes import MODEL
+
+SLOW = 3e-5  # seconds per sample: a block of samples would take over a second
+_SLICE_SECONDS = 0.1
+
+
+class ModelPool:
+    def __init__(self, workers: Workers, checkpoint: Checkpoint) -> None:
+        self.workers, self.checkpoint = workers, checkpoint
+        self.salt = (
+            ""  # of the model's answer to one nominal call, which shows changes that no file digest does
+        )
+        self._measured: float | None = None
+
+    def seconds_per_sample(self, cell: Cell) -> float:
+        """For sharing out work only. Results may depend on the declared cost, but never on a timing."""
+        model = cell.model
+        if model is None:
+            return 0.0
+        if not model.thread_safe and self._measured is None:
+            self._measured = self.checkpoint.get(f"cost {self.salt}") or _measure(cell, model)
+            self.checkpoint.put(f"cost {self.salt}", self._measured)
+            if self._measured > max(100 * model.cost, 1e-4):
+                logging.getLogger("mcsim").info(
+                    "The model takes about %.1g s a sample. Declare that with @mcsim.model(cost=%.1g), and "
+                    "fewer samples will be spent.", self._measured, self._measured,
+                )  # fmt: skip
+        return max(model.cost, self._measured or 0.0)
+
+    def call(
+        self, requests: Sequence[tuple[Cell, Batch]], advance: Callable[[int], None] = lambda samples: None
+    ) -> list[Results | ModelError]:
+        """The results of each cell's model for its batch. `advance` is told of samples as they finish."""
+        answers: list[list[Results | ModelError | None]] = [[] for _ in requests]
+        waiting: list[tuple[int, int, str, int]] = []
+        tasks, seconds, thread_safe = [], 0.0, True
+        for request, (cell, batch) in enumerate(requests):
+            assert cell.model is not None
+            cost = self.seconds_per_sample(cell)
+            size = 2 ** max(0, round(math.log2(_SLICE_SECONDS / cost)))
+            for start in range(0, batch.size, size):
+                part = batch.part(start, min(start + size, batch.size))
+                # Curves are too bulky to remember, beyond the nominal ones.
+                remember = self.checkpoint.enabled and cost >= SLOW and (batch.size == 1 or not batch.curves)
+                key = self._key(cell, part) if remember else ""
+                answers[request].append(self.checkpoint.get(key) if key else None)
+                if answers[request][-1] is None:
+                    waiting.append((request, len(answers[request]) - 1, key, part.size))
+                    tasks.append(partial(try_model, cell.model, part))
+                    seconds, thread_safe = seconds + cost * part.size, thread_safe and cell.model.thread_safe
+                else:
+                    advance(part.size)
+        with closing(self.workers.run(tasks, seconds, thread_safe)) as results:
+            for answer, (request, index, key, size) in zip(results, waiting, strict=True):
+                answers[request][index] = answer
+                if key and not isinstance(answer, ModelError):
+                    self.checkpoint.put(key, answer)
+                advance(size)
+        return [_joined(parts) for parts in answers]
+
+    def _key(self, cell: Cell, batch: Batch) -> str:
+        content = hashlib.blake2b(
+            f"{self.salt}{cell.keys[MODEL]}{batch.size}{batch.curves}".encode(), digest_size=16
+        )
+        for values in (*batch.values.values(), batch.latent):
+            content.update(np.asarray(values, np.float64).tobytes())
+        return f"call {content.hexdigest()}"
+
+
+def try_model(model: Model, batch: Batch) -> Results | ModelError:
+    """An error comes back as a value, so that it costs only its own cell."""
+    try:
+        return call_model(model, batch)
+    except ModelError as error:
+        return error
+
+
+def _joined(parts: list[Results | ModelError | None]) -> Results | ModelError:
+    results = [part for part in parts if isinstance(part, dict)]
+    return next((part for part in parts if isinstance(part, ModelError)), None) or join_results(results)
+
+
+def _measure(cell: Cell, model: Model) -> float:
+    """The cost of one more sample in a batch, as distinct from the cost of a call."""
+    batch = replace(Samples(Design("mc", 0, 4096).draws(0, 4096)).model_batch(cell), curves=False)
+
+    def seconds(size: int) -> float:
+        started = time.perf_counter()
+        try_model(model, batch.part(0, size))
+        return time.perf_counter() - started
+
+    one = seconds(1)
+    for size in (2, 8, 64, 512, 4096):
+        extra = seconds(size) - one
+        if extra > max(0.02, one / 2):
+            break
+    return max(extra / (size - 1), 1e-9)

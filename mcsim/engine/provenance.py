@@ -1,0 +1,156 @@
+"""The attributes of a result: what was asked, with what, and what its reader must know."""
+
+import json
+import math
+import platform
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import mcsim
+from mcsim.engine.runner import CellResult
+from mcsim.estimators.contract import Estimate, Status
+from mcsim.study.cell import Cell
+from mcsim.study.changes import split_key
+from mcsim.study.settings import APPROXIMATIONS
+from mcsim.study.study import Study
+from mcsim.study.sweep import label_of
+from mcsim.units import display_unit
+from mcsim.variables.distributions import Truncated
+
+FORMAT_VERSION = 1
+
+_STATUS_WARNINGS = {
+    Status.NO_FAILURES: "no failure was seen, so only an upper bound on Pf is known",
+    Status.PRECISION_NOT_MET: "the precision asked for was not reached; go by the interval",
+    Status.INVALID_SAMPLES: (
+        "some samples gave no number; pf and pf_high count them as failed, pf_low as safe"
+    ),
+    Status.NOT_CONVERGED: "there is no estimate",
+}
+
+
+def describe_run(study: Study, results: Sequence[CellResult]) -> dict[str, Any]:
+    """Attributes that netCDF can hold: text and numbers, with tables as JSON."""
+    cells = [result.cell for result in results]
+    model = cells[0].model
+    assumptions = dict.fromkeys(line for cell in cells if cell.model for line in cell.model.assumptions)
+    attributes = {
+        "title": study.title,
+        "model": model.name if model else "",
+        "model_summary": model.summary if model else "",
+        "assumptions": "\n".join(assumptions),
+        "warnings": "\n".join(" ".join(line.split()) for line in (*study.warnings, *_warnings(results))),
+        "study": _json(_resolved(study)),
+        "inputs": _json(list(_describe_inputs(study, cells[0]))),
+        "outputs": _json({name: output.meaning for cell in cells for name, output in cell.outputs.items()}),
+        "limit_states": _json({name: s.meaning for cell in cells for name, s in cell.limit_states.items()}),
+        "files": _json(study.file_digests),
+        "versions": _json(_versions()),
+    }
+    storable = {
+        key: text.replace("\0", "").encode(errors="replace").decode() for key, text in attributes.items()
+    }
+    return storable | {"seed": study.settings.seed, "format_version": FORMAT_VERSION}
+
+
+def _json(value: Any) -> str:
+    return json.dumps(
+        value, ensure_ascii=False, default=lambda other: getattr(other, "__name__", None) or str(other)
+    )
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "xarray", "joblib")}
+    return {"mcsim": mcsim.__version__, "python": platform.python_version(), **libraries}
+
+
+def _resolved(study: Study) -> dict[str, Any]:
+    """The study after `--set`, with its defaults written out. Running it repeats the result."""
+    settings = {key: value for key, value in vars(study.settings).items() if value is not None}
+    content = study.content | {"analysis": {k: v for k, v in settings.items() if v or k != "keep_samples"}}
+    if study.model is not None:
+        declared = study.model.parameters
+        defaults = {entry.name: entry.default for entry in declared if entry.default is not None}
+        written = content.get("inputs", {})
+        content["inputs"] = written | {name: value for name, value in defaults.items() if name not in written}
+    if not isinstance(content.get("model", ""), str) and study.model is not None:
+        content["model"] = f"<Python object {study.model.name}>"
+    return content
+
+
+def _describe_inputs(study: Study, cell: Cell) -> Iterator[dict[str, Any]]:
+    """One row for each input, with the first cell's values; `swept` lists the keys that change it."""
+    written = study.content.get("inputs", {})
+    swept = defaultdict(list)
+    for axis in study.axes:
+        swept[split_key(axis.key)[0]].append(axis.key)
+    for name, described in cell.inputs.items():
+        shown, scale = display_unit(described.unit or "1", described.display)
+        row: dict[str, Any] = {"name": name, "meaning": described.meaning, "swept": swept[name]}
+        row |= {"units": described.unit, "display_units": shown, "display_scale": scale}
+        row["nominal"] = _finite(cell.nominal.get(name))
+        given = cell.given.get(name)
+        if given is None:
+            yield row | {"kind": "derived", "expr": getattr(cell.nodes[name], "expression").text}  # noqa: B009
+        elif given.distribution is None:
+            source = "" if name in written or swept[name] else "the model's default"
+            yield row | {"kind": "fixed", "mean": given.mean, "source": given.source or source}
+        else:
+            mean, std = map(_finite, given.distribution.moments())
+            low, high = (_finite(getattr(given.distribution, end, None)) for end in ("low", "high"))
+            row |= {"kind": "random", "dist": given.family, "mean": mean, "std": std, "source": given.source}
+            yield row | {"low": low, "high": high, "truncated": isinstance(given.distribution, Truncated)}
+    for option in study.model.options if study.model else ():
+        value = study.grid[0].get(option.name, written.get(option.name, option.default))
+        if value is not None:
+            row = {"name": option.name, "meaning": option.meaning, "swept": swept[option.name]}
+            yield row | {"kind": "option", "value": label_of(value)}
+
+
+def _finite(number: float | None) -> float | None:
+    return number if number is not None and math.isfinite(number) else None
+
+
+def _warnings(results: Sequence[CellResult]) -> Iterator[str]:
+    """Each kind of trouble once, with where it occurs."""
+    troubles: dict[str, list[str]] = defaultdict(list)
+    worst_share: dict[str, float] = defaultdict(float)
+    for result in results:
+        label, model = result.cell.label, result.cell.model
+        if result.error:
+            troubles[f"No result: {result.error}"].append(label)
+            continue
+        for state, estimate in result.estimates.items():
+            for trouble in _troubles_of(estimate, is_random=result.samples > 1):
+                troubles[f"{state}: {trouble}"].append(label)
+        partial_outputs = [name for name, summary in result.outputs.items() if summary.count < result.samples]
+        if partial_outputs:
+            names = ", ".join(partial_outputs[:6]) + ", ..." * (len(partial_outputs) > 6)
+            troubles[f"The statistics of {names} leave out samples that gave no finite number"].append(label)
+        for premise in model.premises if model else ():
+            if result.premises.get(premise.name):
+                worst_share[premise.message] = max(
+                    worst_share[premise.message], result.premises[premise.name]
+                )
+    for trouble, labels in troubles.items():
+        where = (
+            f" (where {labels[0]})" if len(labels) == 1 else f" (in {len(labels)} of {len(results)} cells)"
+        )
+        yield trouble.rstrip(".") + where * (len(results) > 1) + "."
+    for message, share in worst_share.items():
+        yield f"In {'up to ' * (len(results) > 1)}{100 * share:.3g} % of samples {message.rstrip('.')}."
+
+
+def _troubles_of(estimate: Estimate, is_random: bool) -> Iterator[str]:
+    if estimate.status in _STATUS_WARNINGS:
+        if estimate.method not in APPROXIMATIONS or not estimate.notes:  # their notes say it better
+            yield _STATUS_WARNINGS[estimate.status]
+    elif estimate.method == "deterministic" and is_random:
+        yield "it depends on no random input, so its Pf is exactly 0 or 1"
+    elif estimate.pf_cov > 0.3:
+        yield "the estimate rests on few failures; go by the interval"
+    yield from estimate.notes

@@ -1,0 +1,223 @@
+"""Analysing cells: the nominal case, then plain sampling, then whatever needs another method."""
+
+import time
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from mcsim.arrays import Array
+from mcsim.engine import searches
+from mcsim.engine.checkpoint import Checkpoint
+from mcsim.engine.model_pool import SLOW, ModelPool, try_model
+from mcsim.engine.sampling import Sampler
+from mcsim.engine.schedule import budget, plan_schedule
+from mcsim.engine.searches import Search
+from mcsim.engine.sketch import Summary
+from mcsim.engine.streams import Design, GivenDraws, block_size
+from mcsim.engine.tally import Tally, Watch
+from mcsim.engine.workers import Workers
+from mcsim.estimators import plain
+from mcsim.estimators.contract import Effort, Estimate, Status
+from mcsim.models.calling import ModelError
+from mcsim.study.cell import Cell, Samples
+from mcsim.study.graph import digest
+from mcsim.study.nodes import MODEL
+from mcsim.study.settings import PLAIN_METHODS, Settings
+
+Progress = Callable[[str, float], None]  # the stage, and the fraction of it that is done
+
+_SKETCHES_AT_ONCE = 256
+
+
+@dataclass
+class CellResult:
+    """All that was found for one cell."""
+
+    cell: Cell
+    error: str = ""  # why there is nothing, if the model raised
+    samples: int = 0  # plain samples behind the statistics
+    estimates: dict[str, Estimate] = field(default_factory=dict)
+    outputs: dict[str, Summary] = field(default_factory=dict)
+    premises: dict[str, float] = field(default_factory=dict)  # share of samples that break each
+    curves: dict[str, Array] = field(default_factory=dict)  # nominal, shaped (2, points)
+    bands: dict[str, Array] = field(default_factory=dict)
+    kept: dict[str, Array] = field(default_factory=dict)
+
+
+class Runner:
+    """Analyses any number of sets of cells of one study, with the same workers and checkpoint."""
+
+    def __init__(self, workers: Workers, checkpoint: Checkpoint, progress: Progress | None = None) -> None:
+        self.pool = ModelPool(workers, checkpoint)
+        self.progress = progress or (lambda stage, done: None)
+
+    def analyse(self, cells: Sequence[Cell], settings: Settings, statistics: bool = True) -> list[CellResult]:
+        """The result of each cell. Without `statistics`, only the limit states are estimated."""
+        results = self.nominal(cells)
+        self._sample([result for result in results if not result.error], settings, statistics)
+        self._search([result for result in results if not result.error], settings)
+        for result in results:
+            if result.error:
+                states = (state for state in settings.limit_states if state in result.cell.margins)
+                result.estimates = {state: searches.failed(settings.method, result.error) for state in states}
+        return results
+
+    def nominal(self, cells: Sequence[Cell]) -> list[CellResult]:
+        """Each cell's deterministic analysis at its nominal inputs."""
+        if cells[0].model is None:
+            return [CellResult(cell) for cell in cells]
+        distinct = list({cell.keys[MODEL]: cell for cell in cells}.values())
+        assert distinct[0].model is not None
+        first = try_model(distinct[0].model, distinct[0].nominal_batch())
+        if not self.pool.salt:
+            self.pool.salt = digest(
+                isinstance(first, dict) and {k: v.tolist() for k, v in first.items() if v.ndim == 1}
+            )
+        done = iter(range(1, len(distinct)))
+        answers = self.pool.call(
+            [(cell, cell.nominal_batch()) for cell in distinct[1:]],
+            lambda _: self.progress("Nominal analyses", next(done) / len(distinct)),
+        )
+        by_key = dict(zip((cell.keys[MODEL] for cell in distinct), (first, *answers), strict=True))
+        results = []
+        for cell in cells:
+            answer = by_key[cell.keys[MODEL]]
+            if isinstance(answer, ModelError):
+                results.append(CellResult(cell, str(answer)))
+            else:
+                curves = {name: values[0] for name, values in answer.items() if values.ndim == 3}
+                results.append(CellResult(cell.with_nominal_results(answer), curves=curves))
+        return results
+
+    def _sample(self, results: list[CellResult], settings: Settings, statistics: bool) -> None:
+        watched = [(result, _watch(result.cell, settings, statistics)) for result in results]
+        watched = [(result, watch) for result, watch in watched if watch.targets]
+        variables = tuple(
+            sorted({name for _, watch in watched for name in watch.cell.variables(watch.targets)})
+        )
+        method = settings.method if settings.method in PLAIN_METHODS else "mc"
+        order, total = variables * (method == "sobol"), settings.samples if method == "lhs" else None
+        design = Design(method, settings.seed, block_size(len(variables)), order, total)
+        size = max(1, _SKETCHES_AT_ONCE // max([1, *(len(watch.outputs) for _, watch in watched)]))
+        for start in range(0, len(watched), size):
+            group, watches = zip(*watched[start : start + size], strict=True)
+            report = partial(self._report, "Sampling", start, len(group), len(watched))
+            schedules = [plan_schedule(watch, settings, design.block) for watch in watches]
+            for result, tally in zip(
+                group, Sampler(design, self.pool, report).run(watches, schedules), strict=True
+            ):
+                _record(result, tally, method, settings.target_cov)
+
+    def _search(self, results: list[CellResult], settings: Settings) -> None:
+        wanted: list[tuple[CellResult, str, Search]] = []
+        for result in results:
+            cell = result.cell
+            for state in (state for state in settings.limit_states if state in cell.margins):
+                margin, pilot = cell.margins[state], result.estimates.get(state)
+                dimension = len(cell.variables([margin]))
+                left = budget(settings, cell.cost([margin]), dimension) - (pilot.evaluations if pilot else 0)
+                if not dimension:
+                    result.estimates[state] = _without_scatter(cell, margin)
+                elif pilot is None or (
+                    settings.method == "auto" and left > 0 and not pilot.pf_cov <= (settings.target_cov or 0)
+                ):
+                    effort = Effort(settings.seed, left, settings.target_cov)
+                    wanted.append((result, state, Search(cell, margin, settings.method, effort)))
+        found = self._run_searches({search.key: search for _, _, search in wanted})
+        for result, state, search in wanted:
+            pilot = result.estimates.get(state)
+            result.estimates[state] = (
+                found[search.key] if pilot is None else searches.after_pilot(pilot, found[search.key])
+            )
+
+    def _run_searches(self, by_key: dict[str, Search]) -> dict[str, Estimate]:
+        checkpoint, prefix = self.pool.checkpoint, f"search {self.pool.salt} "
+        records = {key: checkpoint.get(prefix + key) for key in by_key}
+        found = {key: searches.from_record(record) for key, record in records.items() if record}
+        pending = [search for key, search in by_key.items() if key not in found]
+        with closing(self._estimates(pending)) as estimates:
+            for search, estimate in estimates:
+                found[search.key] = estimate
+                if estimate.status != Status.NOT_CONVERGED:
+                    checkpoint.put(prefix + search.key, searches.to_record(estimate))
+                self.progress("Estimating", len(found) / len(by_key))
+        return found
+
+    def _estimates(self, pending: list[Search]) -> Generator[tuple[Search, Estimate], None, None]:
+        """A slow model's searches run here and share out their batches; others are shared out whole."""
+        quick = []
+        for index, search in enumerate(pending):
+            if search.calls_model and self.pool.seconds_per_sample(search.cell) >= SLOW:
+                yield (
+                    search,
+                    search.run(
+                        self.pool,
+                        _Spending(
+                            partial(self._report, "Estimating", index, 1, len(pending)), search.effort.budget
+                        ),
+                    ),
+                )
+            else:
+                quick.append(search)
+        seconds = 0.0
+        if (
+            quick and not self.pool.workers.is_remote
+        ):  # the first shows whether the rest are worth sharing out
+            started, first = time.monotonic(), quick.pop(0)
+            yield first, first.run()
+            seconds = (time.monotonic() - started) * len(quick)
+        # A search is many small steps that hold the GIL, so threads would not help.
+        with closing(
+            self.pool.workers.run([search.run for search in quick], seconds, thread_safe=False)
+        ) as results:
+            for estimate, search in zip(results, quick, strict=True):
+                yield search, estimate
+
+    def _report(self, stage: str, before: int, current: int, total: int, fraction: float) -> None:
+        self.progress(stage, (before + current * fraction) / total)
+
+
+@dataclass
+class _Spending:
+    """Reports the share of a budget that is spent."""
+
+    report: Callable[[float], None]
+    budget: int
+    spent: int = 0
+
+    def __call__(self, samples: int) -> None:
+        self.spent += samples
+        self.report(min(1.0, self.spent / self.budget))
+
+
+def _watch(cell: Cell, settings: Settings, statistics: bool) -> Watch:
+    counted = settings.limit_states if settings.method in (*PLAIN_METHODS, "auto") else ()
+    states = tuple(
+        state for state in counted if state in cell.margins and cell.variables([cell.margins[state]])
+    )
+    if not statistics:
+        return Watch(cell, states, (), (), 0)
+    premises = tuple(premise.name for premise in cell.model.premises) if cell.model else ()
+    return Watch(cell, states, tuple(cell.outputs), premises, settings.keep_samples)
+
+
+def _record(result: CellResult, tally: Tally, method: str, target_cov: float | None) -> None:
+    result.error = tally.error
+    if not tally.error:
+        result.samples, result.bands = tally.samples, tally.bands
+        result.estimates = {
+            name: c.estimate(method, tally.samples, target_cov) for name, c in tally.states.items()
+        }
+        result.outputs = {name: sketch.summary() for name, sketch in tally.outputs.items()}
+        result.premises = {name: broken / tally.samples for name, broken in tally.premises.items()}
+        result.kept = {name: np.concatenate(pieces) for name, pieces in tally.kept.items()}
+
+
+def _without_scatter(cell: Cell, margin: str) -> Estimate:
+    try:
+        return plain.exact(float(np.ravel(Samples(GivenDraws({}, 1)).evaluate(cell, [margin])[margin])[0]))
+    except ModelError as error:
+        return searches.failed("deterministic", str(error))

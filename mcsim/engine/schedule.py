@@ -1,0 +1,94 @@
+"""How many plain samples a cell gets, and where its run may pause or stop."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from mcsim.engine.tally import PILOT, Tally, Watch
+from mcsim.estimators import auto
+from mcsim.estimators.plain import Counts
+from mcsim.study.settings import APPROXIMATIONS, PLAIN_METHODS, Settings
+
+_SAMPLES_BESIDE_AN_APPROXIMATION = 20_000
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """It follows from the study alone, so a run stops at the same sample whoever computes it."""
+
+    block: int
+    first_check: int
+    limit: int
+    target_cov: float | None = None
+    hands_over: bool = False  # auto: a limit state too rare for plain sampling is left to other methods
+    cost: float = 0.0
+    dimension: int = 0
+
+    def spans(self, start: int) -> Iterator[tuple[int, int, bool]]:
+        """(start, stop, whether the stopping rule is asked at stop) from `start` on, each within a block."""
+        check = self.first_check
+        while start < self.limit:
+            while check <= start:
+                check = self._after(check)
+            stop = min(check, self.limit, PILOT if start < PILOT else (start // self.block + 1) * self.block)
+            yield start, stop, stop == check
+            start = stop
+
+    def is_check(self, samples: int) -> bool:
+        """Whether the stopping rule is asked after this many samples."""
+        check = self.first_check
+        while check < samples:
+            check = self._after(check)
+        return check == samples
+
+    def can_grow_from(self, samples: int) -> bool:
+        """Whether a longer run would pass through the state after this many samples."""
+        return samples < self.limit or samples == PILOT or samples % self.block == 0
+
+    def is_finished(self, tally: Tally) -> bool:
+        """Whether a cell needs no more plain samples."""
+        if tally.error or tally.samples >= self.limit:
+            return True
+        unmet = (self.wants_more(counts, tally.samples) for counts in tally.states.values())
+        return self.is_check(tally.samples) and not any(unmet)
+
+    def wants_more(self, counts: Counts, samples: int) -> bool:
+        """Whether one limit state should get more plain samples."""
+        if self.target_cov is None or counts.cov(samples) <= self.target_cov:
+            return False
+        enough = auto.plain_is_enough(counts.failures, samples, self.target_cov, self.cost, self.dimension)
+        return enough or not self.hands_over
+
+    def expected(self, tally: Tally) -> int:
+        """A guess at the samples a cell will end with."""
+        n = tally.samples
+        if self.target_cov is None or n < self.first_check or self.is_finished(tally):
+            return max(n, self.first_check * (not tally.error))
+        unmet = (counts for counts in tally.states.values() if self.wants_more(counts, n))
+        needs = [n * (c.cov(n) / self.target_cov) ** 2 if c.failures else self.limit for c in unmet]
+        return int(min(self.limit, max(needs, default=n)))
+
+    def _after(self, check: int) -> int:
+        unit = self.block if check >= 2 * self.block else PILOT
+        return -(-(check + check // 8 + 1) // unit) * unit
+
+
+def budget(settings: Settings, cost: float, dimension: int) -> int:
+    """The evaluations that one limit state may take in one cell."""
+    return settings.samples or settings.max_samples or auto.default_budget(cost, dimension)
+
+
+def plan_schedule(watch: Watch, settings: Settings, block: int) -> Schedule:
+    """The schedule of one cell."""
+    cost, dimension = watch.cell.cost(watch.targets), len(watch.cell.variables(watch.targets))
+    if not dimension:
+        return Schedule(block, 1, 1)
+    pilot, limit = auto.pilot_samples(cost, dimension), budget(settings, cost, dimension)
+    if settings.method in APPROXIMATIONS:
+        pilot = min(pilot, _SAMPLES_BESIDE_AN_APPROXIMATION)
+    is_auto = settings.method == "auto"
+    pilot = max(min(pilot, limit // 4 if is_auto else limit), settings.keep_samples, 1)
+    if settings.method in PLAIN_METHODS and settings.samples is not None:
+        return Schedule(block, settings.samples, settings.samples)
+    if not watch.states:
+        return Schedule(block, pilot, pilot)
+    return Schedule(block, pilot, max(limit, pilot), settings.target_cov, is_auto, cost, dimension)

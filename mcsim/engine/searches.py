@@ -1,0 +1,123 @@
+"""Handing one limit state of one cell to a method that chooses its own points."""
+
+import importlib
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mcsim.arrays import Array, Values
+from mcsim.engine.model_pool import ModelPool
+from mcsim.engine.streams import GivenDraws
+from mcsim.estimators.contract import Effort, Estimate, Problem, Status
+from mcsim.models.calling import ModelError
+from mcsim.study.cell import Cell, Samples
+from mcsim.study.graph import digest
+from mcsim.study.nodes import MODEL, Combination
+
+_SCALING_SAMPLES = 64
+
+
+@dataclass(frozen=True)
+class Search:
+    """One run of form, sorm, importance, subset or auto, over just the variables the margin depends on."""
+
+    cell: Cell
+    margin: str
+    method: str
+    effort: Effort
+
+    @property
+    def key(self) -> str:
+        """Equal for searches that must give the same estimate."""
+        return digest(self.cell.keys[self.margin], self.cell.nominal[self.margin], self.method, self.effort)
+
+    @property
+    def calls_model(self) -> bool:
+        """Whether the margin needs the model."""
+        return MODEL in self.cell.plan([self.margin])
+
+    def run(self, pool: ModelPool | None = None, advance: Callable[[int], None] = lambda n: None) -> Estimate:
+        """The estimate. A pool shares a slow model's batches among the workers."""
+        names = self.cell.variables([self.margin])
+        scales: dict[str, float] = {}
+
+        def evaluate(u: Array) -> dict[str, Values]:
+            samples = Samples(GivenDraws(dict(zip(names, u, strict=True)), u.shape[1]), margin_scales=scales)
+            if pool is not None:
+                (results,) = pool.call([(self.cell, samples.model_batch(self.cell))], advance)
+                if isinstance(results, ModelError):
+                    raise results
+                samples.model_results[self.cell.keys[MODEL]] = results
+            return samples.evaluate(self.cell, [self.margin])
+
+        def margin(u: Array) -> Array:
+            return np.array(evaluate(np.ascontiguousarray(u))[self.margin]) if u.shape[1] else np.empty(0)
+
+        estimator = importlib.import_module(f"mcsim.estimators.{self.method}")
+        try:
+            nodes = [self.cell.nodes[name] for name in self.cell.plan([self.margin])]
+            members = [name for node in nodes if isinstance(node, Combination) for name in node.members]
+            spent = _SCALING_SAMPLES if members and self.effort.budget > 10 * _SCALING_SAMPLES else 0
+            if spent:  # margins in N mm and in strain must weigh alike, or the search sees only one of them
+                values = evaluate(np.random.default_rng(0).standard_normal((len(names), spent)))
+                leaves = (name for name in members if not isinstance(self.cell.nodes[name], Combination))
+                scales.update({name: _spread(values[name]) for name in leaves})
+            problem = Problem(margin, len(names), self.cell.cost([self.margin]))
+            estimate = estimator.estimate(problem, replace(self.effort, budget=self.effort.budget - spent))
+        except ModelError as error:
+            return failed(self.method, str(error))
+        return replace(estimate, evaluations=estimate.evaluations + spent)
+
+
+def failed(method: str, reason: str) -> Estimate:
+    """The estimate of a limit state whose model raised an error."""
+    return Estimate(method, Status.NOT_CONVERGED, math.nan, math.nan, math.nan, math.nan, 0, notes=(reason,))
+
+
+def after_pilot(pilot: Estimate, found: Estimate) -> Estimate:
+    """auto's answer: what the search found, unless the plain samples before it say more, or contradict it."""
+    spent = pilot.evaluations + found.evaluations
+    failures = round(pilot.pf * pilot.evaluations)
+    expected = found.pf_high * pilot.evaluations
+    contradicted = failures > expected + 5 * math.sqrt(expected) + 2
+    if contradicted or not (
+        found.pf_high <= pilot.pf_high or found.pf_cov < pilot.pf_cov or (found.pf > 0 and not failures)
+    ):
+        doubt = ("The search for failure regions missed one that plain sampling hit, so it was set aside.",)
+        return replace(pilot, evaluations=spent, notes=found.notes + doubt * contradicted)
+    status = found.status
+    if pilot.invalid and status != Status.NOT_CONVERGED:
+        status = Status.INVALID_SAMPLES
+    trace = tuple((pilot.evaluations + n, pf, low, high) for n, pf, low, high in found.trace)
+    return replace(
+        found, status=status, evaluations=spent, invalid=pilot.invalid + found.invalid, trace=trace
+    )
+
+
+def design_values(cell: Cell, margin: str, point: Array) -> dict[str, float]:
+    """The random inputs at a point of standard normal space."""
+    names = cell.variables([margin])
+    inputs = [name for name in names if name in cell.given]
+    values = Samples(GivenDraws(dict(zip(names, point[:, None], strict=True)), 1)).evaluate(cell, inputs)
+    return {name: float(values[name][0]) for name in inputs}
+
+
+def to_record(estimate: Estimate) -> dict[str, Any]:
+    """Plain data for a checkpoint."""
+    return asdict(estimate)
+
+
+def from_record(record: Mapping[str, Any]) -> Estimate:
+    """The inverse of `to_record`."""
+    trace, notes = tuple(map(tuple, record["trace"])), tuple(record["notes"])
+    return Estimate(**{**record, "status": Status(record["status"]), "trace": trace, "notes": notes})
+
+
+def _spread(margins: Values) -> float:
+    finite = np.atleast_1d(margins)[np.isfinite(np.atleast_1d(margins))]
+    if not finite.size:
+        return 1.0
+    return float(np.subtract(*np.percentile(finite, [84, 16])) / 2 or np.abs(finite).max() or 1.0)

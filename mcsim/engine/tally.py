@@ -1,0 +1,176 @@
+"""What plain sampling accumulates for a cell, and the unit of work that accumulates it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim.arrays import Array, Values
+from mcsim.engine.sketch import Sketch
+from mcsim.engine.streams import Design, GivenDraws
+from mcsim.estimators.plain import Counts
+from mcsim.models.calling import ModelError, Results
+from mcsim.study.cell import Cell, Samples
+from mcsim.study.nodes import MODEL, Independent
+
+PILOT = 256  # the first samples: they frame the sketches and give the curves their bands
+BAND_LEVELS = (0.05, 0.5, 0.95)
+
+
+@dataclass
+class Tally:
+    """The statistics of a run of consecutive samples of one cell."""
+
+    samples: int = 0
+    outputs: dict[str, Sketch] = field(default_factory=dict)
+    states: dict[str, Counts] = field(default_factory=dict)
+    premises: dict[str, int] = field(default_factory=dict)  # samples that break each
+    kept: dict[str, list[Array]] = field(default_factory=dict)
+    bands: dict[str, Array] = field(default_factory=dict)  # (band, 2, points) for each curve
+    error: str = ""
+
+    def merge(self, later: "Tally") -> None:
+        """Add the samples that follow. Nothing of `later` is kept by reference, since cells may share it."""
+        self.samples, self.error = self.samples + later.samples, later.error
+        for name, sketch in later.outputs.items():
+            if name not in self.outputs:
+                self.outputs[name] = Sketch(sketch.centre, sketch.scale)
+            self.outputs[name].merge(sketch)
+        for name, counts in later.states.items():
+            self.states.setdefault(name, Counts()).merge(counts)
+        for name, broken in later.premises.items():
+            self.premises[name] = self.premises.get(name, 0) + broken
+        for name, pieces in later.kept.items():
+            self.kept.setdefault(name, []).extend(pieces)
+        self.bands |= later.bands
+
+    def to_record(self) -> dict[str, Any]:
+        """Plain data for a checkpoint."""
+        tables = {
+            name: {key: vars(v) for key, v in getattr(self, name).items()} for name in ("outputs", "states")
+        }
+        return vars(self) | tables
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Tally":
+        """The inverse of `to_record`."""
+        outputs = {name: Sketch(**fields) for name, fields in record["outputs"].items()}
+        states = {name: Counts(**fields) for name, fields in record["states"].items()}
+        return replace(cls(**record), outputs=outputs, states=states)
+
+
+@dataclass(frozen=True)
+class Watch:
+    """A cell, and what is to be tallied of it."""
+
+    cell: Cell
+    states: tuple[str, ...]
+    outputs: tuple[str, ...]
+    premises: tuple[str, ...]
+    keep: int
+
+    @property
+    def kept_nodes(self) -> dict[str, str]:
+        """The nodes whose raw samples are stored, by the name they are stored under."""
+        if not self.keep:
+            return {}
+        return {**self.cell.margins, **{name: name for name in (*self.cell.inputs, *self.outputs)}}
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        """All the nodes to compute."""
+        margins = (self.cell.margins[state] for state in self.states)
+        return (*self.outputs, *self.premises, *margins, *self.kept_nodes.values())
+
+
+Frames = Mapping[str, tuple[float, float]]  # each output's centre and scale; empty before the pilot
+Supplier = Callable[[Samples, Sequence[Watch]], Mapping[str, Results | ModelError]]
+
+
+def tally_spans(
+    design: Design,
+    watches: Sequence[Watch],
+    frames: Sequence[Frames],
+    spans: Sequence[tuple[int, int]],
+    supply: Supplier | None = None,
+) -> list[Tally]:
+    """Tally consecutive spans of samples for cells that share them. `supply` calls a slow model elsewhere."""
+    tallies = [Tally() for _ in watches]
+    sketches: dict[str, Sketch] = {}  # by node key: cells in which an output is the same share its sketch
+    for start, stop in spans:
+        samples = Samples(design.draws(start, stop), curves=start == 0)
+        supplied = supply(samples, watches) if supply else {}
+        samples.model_results = {key: r for key, r in supplied.items() if not isinstance(r, ModelError)}
+        sketched: set[str] = set()
+        for watch, frame, tally in zip(watches, frames, tallies, strict=True):
+            failure = supplied.get(watch.cell.keys.get(MODEL, ""))
+            if tally.error or isinstance(failure, ModelError):
+                tally.error = tally.error or str(failure)
+                continue
+            try:
+                values = samples.evaluate(watch.cell, watch.targets)
+            except ModelError as error:
+                tally.error = str(error)
+                continue
+            for name in watch.outputs:
+                key = watch.cell.keys[name]
+                if key not in sketched:
+                    output = _spread(values[name], stop - start)
+                    if key not in sketches:
+                        sketches[key] = Sketch(*frame[name]) if frame else Sketch.framing(output)
+                    sketches[key].add(output)
+                    sketched.add(key)
+                tally.outputs[name] = sketches[key]
+            _count(tally, watch, values, samples.draws, start, design.method == "sobol")
+    return tallies
+
+
+def _count(
+    tally: Tally, watch: Watch, values: dict[str, Values], draws: Any, start: int, sobol: bool
+) -> None:
+    cell, size = watch.cell, draws.size
+    tally.samples += size
+    for state in watch.states:
+        node = cell.margins[state]
+        if state not in tally.states:
+            tally.states[state] = Counts()
+        tally.states[state].add(
+            _spread(values[node], size), start, partial(_scores, cell, node, draws), sobol
+        )
+    for name in watch.premises:
+        tally.premises[name] = tally.premises.get(name, 0) + int(
+            np.count_nonzero(_spread(values[name], size) > 0)
+        )
+    if start < watch.keep:
+        for name, node in watch.kept_nodes.items():
+            tally.kept.setdefault(name, []).append(_spread(values[node], size)[: watch.keep - start].copy())
+    if start == 0 and size > 1 and cell.model and MODEL in values:
+        curves = (curve.name for curve in cell.model.curves if curve.name in values[MODEL])
+        tally.bands = {name: _bands(values[MODEL][name]) for name in curves}
+
+
+def _spread(value: Values, size: int) -> Array:
+    return value if isinstance(value, np.ndarray) and value.ndim else np.full(size, value)
+
+
+def _scores(cell: Cell, margin: str, draws: GivenDraws, where: NDArray[np.intp]) -> Array:
+    rows = []
+    for name in cell.variables([margin]):
+        node = cell.nodes.get(name)
+        rows.append(draws.scores(name, node.distribution if isinstance(node, Independent) else None, where))
+    return np.array(rows)
+
+
+def _bands(curves: Array) -> Array:
+    """Percentiles point by point. They end where over a tenth of the samples have, which would bias them."""
+    ordered = np.sort(curves, axis=0)
+    reached = np.count_nonzero(~np.isnan(curves), axis=0)
+    rank = np.multiply.outer(BAND_LEVELS, np.maximum(reached - 1, 0))
+    lower, upper = (
+        np.take_along_axis(ordered, to(rank).astype(np.intp), axis=0) for to in (np.floor, np.ceil)
+    )
+    with np.errstate(invalid="ignore"):
+        return np.where(reached >= 0.9 * reached.max(), lower + (upper - lower) * (rank % 1), np.nan)

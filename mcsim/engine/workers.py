@@ -1,0 +1,139 @@
+"""Running tasks through joblib: here, on threads, in processes or on a Dask cluster. Results never differ."""
+
+import os
+import pickle
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack, closing
+from functools import cache, partial
+from itertools import chain, islice
+from typing import Any, TypeVar
+
+import joblib
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from mcsim.errors import RunError, StudyError
+
+Result = TypeVar("Result")
+
+_WORTH_THREADS = 0.03  # seconds of work below which handing it out costs more than it saves
+_WORTH_NEW_PROCESSES = 1.5
+
+
+class Workers:
+    """The cores of this machine, or a cluster's."""
+
+    def __init__(self, jobs: int | None = None, scheduler: str | None = None) -> None:
+        if jobs is not None and (type(jobs) is not int or not (jobs == -1 or 1 <= jobs <= 1024)):
+            raise StudyError(f"jobs must be from 1 to 1024, or -1 for all cores, not {jobs!r}")
+        if jobs is not None and scheduler is not None:
+            raise StudyError("jobs would be ignored with a scheduler, whose workers set the number; drop one")
+        self.count: int = joblib.cpu_count() if jobs in (None, -1) else jobs or 1
+        self._scheduler = scheduler
+        self._cluster: Any = None
+        self._spent_here = 0.0  # on work that processes could have taken
+        self._stack = ExitStack()
+
+    def __enter__(self) -> "Workers":
+        if self._scheduler is not None:
+            from mcsim.engine.cluster import Cluster
+
+            self._cluster = self._stack.enter_context(closing(Cluster(self._scheduler)))
+            self.count = self._cluster.threads
+        # One BLAS thread: its sums then don't depend on the machine's cores, and it doesn't fight for ours.
+        self._stack.enter_context(_libraries().limit(limits=1, user_api="blas"))
+        _keep_freed_memory()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._stack.close()
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether tasks go to a cluster."""
+        return self._cluster is not None
+
+    def run(
+        self, tasks: Iterable[Callable[[], Result]], seconds: float, thread_safe: bool
+    ) -> Generator[Result, None, None]:
+        """The tasks' results in order. Tasks are taken as needed; `seconds` estimates them all together."""
+        tasks = iter(tasks)
+        first = list(islice(tasks, 2))
+        tasks = chain(first, tasks)
+        if self._cluster is not None and first:
+            yield from self._cluster.run(partial(_on_one_blas_thread, task) for task in tasks)
+            return
+        worthwhile = seconds > _WORTH_THREADS and len(first) > 1 and self.count > 1
+        if worthwhile and not thread_safe:
+            self._spent_here += seconds
+            worthwhile = self._spent_here > _WORTH_NEW_PROCESSES
+        if not worthwhile:
+            yield from (task() for task in tasks)
+            return
+        processes = {"backend": "loky", "initializer": _start_process, "initargs": (os.getpid(),)}
+        options: dict[str, Any] = (
+            {"backend": "threading"} if thread_safe else processes | {"max_nbytes": None}
+        )
+        try:
+            yield from run_in_parallel(tasks, n_jobs=self.count, **options)
+        except pickle.PicklingError as error:
+            raise StudyError(
+                "the model holds something that cannot be sent to other processes, such as an open file or "
+                "a lock; create it inside the function, or run with --jobs 1"
+            ) from error
+        except BrokenExecutor as error:
+            raise RunError(
+                "a worker process died, as when a model crashes or memory "
+                "runs out; run the same command to resume"
+            ) from error
+
+
+def run_in_parallel(tasks: Iterable[Callable[[], Result]], **options: Any) -> Generator[Result, None, None]:
+    """joblib's Parallel over tasks that carry their own arguments."""
+    parallel = joblib.Parallel(return_as="generator", batch_size=1, **options)
+    results = parallel((task, (), {}) for task in tasks)
+    try:
+        for result in results:  # noqa: UP028 (`yield from` would close it outside the filter below)
+            yield result
+    finally:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # that tasks were cancelled, after an interruption
+            results.close()
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    import scipy.special  # noqa: F401 (loads SciPy's own BLAS, so that it is found)
+
+    return ThreadpoolController()
+
+
+def _on_one_blas_thread(task: Callable[[], Result]) -> Result:
+    _libraries().limit(limits=1, user_api="blas")
+    _keep_freed_memory()
+    return task()
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Freeing one large untouched array makes glibc reuse block-sized arrays, not map and unmap each."""
+    np.empty(30 * 2**20, np.uint8)
+
+
+def _start_process(parent: int) -> None:
+    """A worker leaves Ctrl-C to the main process, and ends if that is killed."""
+
+    def watch_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.getppid() == parent:
+        threading.Thread(target=watch_parent, daemon=True).start()
+    _on_one_blas_thread(lambda: None)

@@ -1,0 +1,119 @@
+"""Estimates from equally weighted samples: Monte Carlo, Latin hypercubes and Sobol points."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim.arrays import Array
+from mcsim.estimators.binomial import coefficient_of_variation, lower_bound, upper_bound
+from mcsim.estimators.contract import Estimate, Status, importance_shares
+from mcsim.estimators.designs import REPLICATES
+
+_FIXED_POINT = 2**24  # sums are whole numbers, so the order in which they are merged cannot matter
+_EARLY_SAMPLES = 2**17
+_FAILURES_TO_TRUST_REPLICATES = 10 * REPLICATES
+# Student's t with 15 degrees of freedom against the normal quantile, and a margin for the stopping rule.
+_REPLICATE_ALLOWANCE = 1.5 * (2.131 / 1.960) ** 2
+
+
+@dataclass
+class Counts:
+    """What has been seen of one limit state. Counts of consecutive runs of samples can be merged."""
+
+    failures: int = 0  # invalid samples included
+    invalid: int = 0
+    by_replicate: NDArray[np.int64] = field(default_factory=lambda: np.zeros(REPLICATES, np.int64))
+    marks: list[list[int]] = field(default_factory=list)  # [samples, failures, invalid] at powers of two
+    scored: int = 0  # failures whose normal scores are in `score_sums`
+    score_sums: NDArray[np.int64] = field(default_factory=lambda: np.zeros((2, 1), np.int64))
+
+    def add(
+        self, margin: Array, start: int, scores: Callable[[NDArray[np.intp]], Array], sobol: bool
+    ) -> None:
+        """Count the samples from index `start` on. `scores` gives the variables' values at some of them."""
+        safe = margin >= 0
+        failures = margin.size - int(np.count_nonzero(safe))
+        invalid = int(np.count_nonzero(np.isnan(margin))) if failures else 0
+        mark = max(16, 1 << start.bit_length())
+        while mark <= start + margin.size:
+            head = margin[: mark - start]
+            failed, unknown = (
+                head.size - int(np.count_nonzero(head >= 0)),
+                int(np.count_nonzero(np.isnan(head))),
+            )
+            self.marks.append([mark, self.failures + failed, self.invalid + unknown])
+            mark *= 2
+        self.failures, self.invalid = self.failures + failures, self.invalid + invalid
+        # Where failures are common the early ones are plenty to show which variables drive them.
+        wants_scores = start < _EARLY_SAMPLES or failures * start < 4096 * margin.size
+        if failures and (sobol or wants_scores):
+            where = np.flatnonzero(~safe)
+            if sobol:
+                self.by_replicate += np.bincount((where + start) % REPLICATES, minlength=REPLICATES)
+            if wants_scores:
+                u = scores(where[:2048])
+                sums = np.array([u.sum(axis=1), (u * u).sum(axis=1)])
+                self.score_sums = self.score_sums + np.rint(sums * _FIXED_POINT).astype(np.int64)
+                self.scored += u.shape[1]
+
+    def merge(self, later: "Counts") -> None:
+        """Add the counts of the samples that follow."""
+        self.marks += [
+            [n, self.failures + failed, self.invalid + unknown] for n, failed, unknown in later.marks
+        ]
+        self.failures, self.invalid = self.failures + later.failures, self.invalid + later.invalid
+        self.by_replicate = self.by_replicate + later.by_replicate
+        self.scored, self.score_sums = self.scored + later.scored, self.score_sums + later.score_sums
+
+    def cov(self, samples: int) -> float:
+        """Coefficient of variation of the estimate."""
+        return coefficient_of_variation(self.failures, samples) / math.sqrt(self._gain(samples))
+
+    def estimate(self, method: str, samples: int, target_cov: float | None) -> Estimate:
+        """The estimate with its Clopper-Pearson interval, which is conservative for a Latin hypercube."""
+        if self.invalid:
+            status = Status.INVALID_SAMPLES
+        elif not self.failures:
+            status = Status.NO_FAILURES
+        else:
+            status = (
+                Status.OK
+                if target_cov is None or self.cov(samples) <= target_cov
+                else Status.PRECISION_NOT_MET
+            )
+        final = _interval(samples, self.failures, self.invalid, self._gain(samples))
+        trace = [(n, *_interval(n, failed, unknown)) for n, failed, unknown in self.marks if n < samples]
+        informative = self.scored >= 10 and self.failures <= samples - 10
+        shares = importance_shares(*(self.score_sums / _FIXED_POINT / self.scored)) if informative else None
+        return Estimate(
+            method, status, *final, self.cov(samples), samples, self.invalid, shares,
+            trace=(*trace, (samples, *final))
+        )  # fmt: skip
+
+    def _gain(self, samples: int) -> float:
+        """How many random samples each Sobol point is worth, going by the scatter of the replicates."""
+        rarer = min(self.failures, samples - self.failures)
+        if rarer < _FAILURES_TO_TRUST_REPLICATES or self.invalid or not self.by_replicate.any():
+            return 1.0
+        observed = REPLICATES * max(float(self.by_replicate.var(ddof=1)), 0.25) * _REPLICATE_ALLOWANCE
+        return max(1.0, self.failures * (1 - self.failures / samples) / observed)
+
+
+def exact(margin: float) -> Estimate:
+    """The outcome of a limit state that depends on nothing random."""
+    if math.isnan(margin):
+        return Estimate("deterministic", Status.INVALID_SAMPLES, 1.0, 0.0, 1.0, math.nan, 1, 1)
+    pf = float(margin < 0)
+    return Estimate("deterministic", Status.OK, pf, pf, pf, 0.0, 1)
+
+
+def _interval(samples: int, failures: int, invalid: int, gain: float = 1.0) -> tuple[float, float, float]:
+    worth = gain * samples
+    return (
+        failures / samples,
+        lower_bound(gain * (failures - invalid), worth),
+        upper_bound(gain * failures, worth),
+    )

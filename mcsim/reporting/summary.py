@@ -1,0 +1,48 @@
+"""summary.csv: one row for each limit state in each cell."""
+
+import csv
+import io
+import json
+import math
+from typing import Any
+
+import xarray as xr
+
+_ESTIMATE = (
+    "pf", "pf_low", "pf_high", "pf_cov", "beta", "beta_low", "beta_high", "status", "method", "evaluations",
+    "invalid",
+)  # fmt: skip
+_CALIBRATION = (
+    "calibrated", "calibrated_low", "calibrated_high", "calibration_status", "common_factor", "common_beta",
+)  # fmt: skip
+
+
+def sweep_dims(result: xr.Dataset) -> list[str]:
+    """The dimensions that are sweep keys, in the study's order."""
+    return [str(dim) for dim in result["samples"].dims]
+
+
+def summary_csv(result: xr.Dataset) -> bytes:
+    """Numbers are in base units. One that is not known, such as a Pf with only a bound, is left blank."""
+    outputs = json.loads(result.attrs["outputs"])
+    names = [*_CALIBRATION, *_ESTIMATE, *(f"{name}_{s}" for name in outputs for s in ("mean", "std", "cov"))]
+    table = result[[name for name in names if name in result]]
+    if "pf" in table:
+        table = table.assign(
+            {name: table[name].where(table["status"] != "no_failures") for name in ("pf", "beta")}
+        )
+    dims = ["limit_state"] * ("pf" in table) + sweep_dims(result)
+    frame = table.to_dataframe(dims).reset_index() if dims else table.expand_dims("row").to_dataframe()
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(frame.columns)
+    writer.writerows(map(_cell, row) for row in frame.itertuples(index=False))
+    # Excel needs the byte-order mark to read anything but ASCII.
+    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _cell(value: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+    return "" if math.isnan(value) else value

@@ -1,0 +1,46 @@
+"""The names that a study gives to things, and those that the result keeps for itself."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from mcsim.errors import StudyError
+from mcsim.study.expressions import plain_name
+
+_MAX_LENGTH = 60
+_OUTPUT_SUFFIXES = ("mean", "std", "cov", "min", "max", "count", "quantile", "hist", "edges", "nominal")
+_RESULT_NAMES = frozenset((
+    "limit_state", "quantile", "bin", "bin_edge", "band", "variable", "premise", "trace_step", "sample",
+    "pf", "pf_low", "pf_high", "pf_cov", "beta", "beta_low", "beta_high", "evaluations", "invalid", "status",
+    "method", "samples", "nominal_margin", "importance", "design_point", "sensitivity", "partial_factor",
+    "premise_broken", "trace_evaluations", "trace_pf", "trace_pf_low", "trace_pf_high",
+    "calibrated", "calibrated_low", "calibrated_high",
+))  # fmt: skip
+
+
+def with_plain_names(table: str, entries: Mapping[str, Any]) -> dict[str, Any]:
+    """A table with its keys as expressions see them. A limit state's name may be any line of text."""
+    plain: dict[str, Any] = {}
+    for written, entry in entries.items():
+        name = plain_name(written)
+        if name in plain:
+            raise StudyError(f"{table}.{name}: given twice")
+        if len(name) > _MAX_LENGTH:
+            raise StudyError(f"{table}: the name '{name:.30}...' is longer than {_MAX_LENGTH} characters")
+        if name in ("pi", "π"):
+            raise StudyError(f"{table}.{name}: this name is the constant 3.14159; choose another")
+        if not ((name.isprintable() and name and table == "limit_states") or name.isidentifier()):
+            raise StudyError(
+                f"{table}: {name!r} cannot be a name; use letters, digits and _, with a letter first"
+            )
+        plain[name] = entry
+    return plain
+
+
+def check_result_names(outputs: Iterable[str], dimensions: Mapping[str, str]) -> None:
+    """Refuse outputs and sweep dimensions (by key) that would share a name in the result."""
+    taken = dict.fromkeys(_RESULT_NAMES, "the result itself")
+    wanted = [(f"{name}_{suffix}", f"outputs.{name}") for name in outputs for suffix in _OUTPUT_SUFFIXES]
+    for name, place in (*wanted, *((name, f"sweep.{key}") for key, name in dimensions.items())):
+        if name in taken:
+            raise StudyError(f"{place}: it would be stored as '{name}', which {taken[name]} needs; rename it")
+        taken[name] = place

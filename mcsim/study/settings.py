@@ -1,0 +1,60 @@
+"""The [analysis] table with its defaults filled in and its contradictions refused."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from mcsim.errors import StudyError, suggest
+from mcsim.study.expressions import plain_name
+from mcsim.study.schema import Analysis
+
+DEFAULT_TARGET_COV = 0.02
+PLAIN_METHODS = ("mc", "lhs", "sobol")
+APPROXIMATIONS = ("form", "sorm")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How cells are analysed."""
+
+    method: str
+    limit_states: tuple[str, ...]
+    seed: int
+    target_cov: float | None = None
+    samples: int | None = None
+    max_samples: int | None = None
+    keep_samples: int = 0
+
+
+def resolve_settings(analysis: Analysis, available: Iterable[str]) -> Settings:
+    """The settings of a study that has these limit states."""
+    available = list(available)
+    chosen = available if analysis.limit_states is None else [plain_name(s) for s in analysis.limit_states]
+    for name in chosen:
+        if name not in available:
+            raise StudyError(
+                f"analysis.limit_states: unknown limit state '{name}'; {suggest(name, available)}"
+            )
+    method = analysis.method or "auto"
+    efforts = [key for key in ("samples", "target_cov", "max_samples") if getattr(analysis, key) is not None]
+    if method in APPROXIMATIONS and efforts:
+        raise StudyError(f"analysis.{efforts[0]}: {method} draws no samples and would ignore it; remove it")
+    if analysis.samples is not None and len(efforts) > 1:
+        raise StudyError(
+            f"analysis.{efforts[1]}: a fixed number of samples would ignore it; give samples alone, or "
+            "target_cov with max_samples as its budget"
+        )
+    if not chosen and (method not in (*PLAIN_METHODS, "auto") or set(efforts) - {"samples"}):
+        key = "method" if not efforts or efforts == ["samples"] else efforts[0]
+        raise StudyError(
+            f"analysis.{key}: it would be ignored with no limit state; add one or remove the key"
+        )
+    if method == "auto" and (analysis.samples is not None or not chosen):
+        method = "mc"
+    if method in PLAIN_METHODS and analysis.samples is not None and analysis.keep_samples > analysis.samples:
+        raise StudyError("analysis.keep_samples: it is more than samples")
+    stops_at_target = bool(chosen) and analysis.samples is None and method not in APPROXIMATIONS
+    target_cov = (analysis.target_cov or DEFAULT_TARGET_COV) if stops_at_target else None
+    return Settings(
+        method, tuple(dict.fromkeys(chosen)), analysis.seed, target_cov, analysis.samples, analysis.max_samples,
+        analysis.keep_samples,
+    )  # fmt: skip

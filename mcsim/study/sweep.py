@@ -1,0 +1,91 @@
+"""The axes of a sweep."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcsim.errors import StudyError, located
+from mcsim.study.changes import split_key
+from mcsim.study.schema import MAX_CELLS, Range, validate
+from mcsim.units import Dimension, parse_quantity, require_dimension
+
+_MAX_AXES = 12
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One swept key."""
+
+    key: str
+    values: tuple[Any, ...]  # as the study reader takes them
+
+    @property
+    def name(self) -> str:
+        """The dimension's name in the result."""
+        return self.key.replace(".", "_")
+
+
+def flattened(sweep: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """A sweep table by dotted keys, whether or not they were quoted in the file."""
+    flat: dict[str, Any] = {}
+    for key, value in sweep.items():
+        dotted = prefix + ".".join(split_key(key))
+        is_nested = (
+            isinstance(value, dict) and value and all(isinstance(v, list | dict) for v in value.values())
+        )
+        entries = flattened(value, f"{dotted}.") if is_nested else {dotted: value}
+        if not flat.keys().isdisjoint(entries):
+            raise StudyError(f"sweep: '{dotted}' is given twice")
+        flat |= entries
+    return flat
+
+
+def read_axes(sweep: Mapping[str, Any]) -> tuple[Axis, ...]:
+    """The axes of a flattened sweep table."""
+    if len(sweep) > _MAX_AXES:
+        raise StudyError(f"sweep: {len(sweep)} keys; the limit is {_MAX_AXES}")
+    axes = []
+    for key, entry in sweep.items():
+        with located(f"sweep.{key}"):
+            values = _spaced(validate(Range, entry)) if isinstance(entry, dict) else entry
+            if not isinstance(values, list) or not values:
+                raise StudyError("expected a list of values, or { from = ..., to = ..., steps = ... }")
+            axes.append(Axis(key, tuple(values)))
+    cells = math.prod(len(axis.values) for axis in axes)
+    if cells > MAX_CELLS:
+        raise StudyError(f"sweep: the grid has {cells:,} cells; the limit is {MAX_CELLS:,}")
+    return tuple(axes)
+
+
+def read_ends(first: Any, second: Any) -> tuple[float, float, Dimension | None]:
+    """Two quantities of one kind, in base units."""
+    (start, dimension), (stop, other) = parse_quantity(first), parse_quantity(second)
+    require_dimension(second, other, dimension)
+    if (dimension is None) != (other is None) and (dimension or other) != Dimension() and start and stop:
+        raise StudyError(f"give a unit for both {first!r} and {second!r}, or for neither")
+    return start, stop, dimension or other
+
+
+def as_written(number: float, dimension: Dimension | None) -> float | str:
+    """A number in base units, as a study would give it."""
+    return number if dimension in (None, Dimension()) else f"{number!r} {dimension.unit}"
+
+
+def label_of(value: Any) -> str:
+    """A swept value as text."""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _spaced(span: Range) -> list[Any]:
+    start, stop, dimension = read_ends(span.start, span.to)
+    if span.log and start * stop <= 0:
+        raise StudyError("a logarithmic range cannot reach or cross zero")
+    numbers = (np.geomspace if span.log else np.linspace)(start, stop, span.steps)
+    if not span.log:
+        numbers[np.abs(numbers) < 1e-14 * max(abs(start), abs(stop))] = 0
+    # Rounding makes 0.1 + 0.2 the 0.3 that a user will select.
+    return [as_written(float(f"{number:.14g}"), dimension) for number in numbers]

@@ -1,0 +1,80 @@
+"""Finding a study's model: a built-in one, a function in the user's file, or a Python object."""
+
+import hashlib
+import sys
+import types
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mcsim.errors import StudyError, suggest
+from mcsim.files import decode_text
+from mcsim.models.contract import Model
+from mcsim.models.functions import describe_error, function_model
+from mcsim.models.registry import find_model
+from mcsim.study.source import Source
+
+
+def resolve_model(reference: Any, source: Source, offered: Iterable[str]) -> tuple[Model, str]:
+    """The model, and a text that changes whenever its code may have."""
+    if isinstance(reference, str) and ":" not in reference and not reference.strip().endswith(".py"):
+        return find_model(reference.strip()), reference.strip()
+    if isinstance(reference, str):
+        found = _from_file(reference.strip(), source)
+        identity = f"{reference} {sorted(source.digests.values())}"
+    else:
+        found, identity = reference, uuid.uuid4().hex  # an object's code can't be vouched for between runs
+    if isinstance(found, Model):
+        return found, identity
+    if not callable(found):
+        raise StudyError(f'expected a built-in model\'s name or "file.py:function", not {found!r:.60}')
+    return function_model(found, offered), identity
+
+
+def _from_file(reference: str, source: Source) -> Any:
+    filename, _, name = reference.rpartition(":")
+    if not filename.endswith(".py") or not name.isidentifier():
+        raise StudyError(f'name the file and the function, as in "my_file.py:my_model", not {reference!r}')
+    path = source.path(filename)
+    code = decode_text(source.read(filename))
+    module = types.ModuleType(f"mcsim_user_{uuid.uuid4().hex}")
+    module.__file__ = str(path)
+    try:
+        with _importing_beside(module, path.parent.resolve(), source):
+            exec(compile(code, str(path), "exec", dont_inherit=True), vars(module))
+    except (Exception, SystemExit) as error:
+        raise StudyError(f"cannot load '{filename}': {describe_error(error, str(path))}") from error
+    if not hasattr(module, name):
+        own = (key for key, value in vars(module).items() if callable(value) or isinstance(value, Model))
+        raise StudyError(f"'{filename}' has no '{name}'; {suggest(name, own)}")
+    return getattr(module, name)
+
+
+@contextmanager
+def _importing_beside(module: types.ModuleType, folder: Path, source: Source) -> Iterator[None]:
+    """Let the file import its neighbours, then take them all out of `sys.modules`.
+
+    They are then read afresh by the next study, and pickled by value, so workers need no copy of them.
+    """
+    before, wrote_bytecode = set(sys.modules), sys.dont_write_bytecode
+    sys.modules[module.__name__], sys.dont_write_bytecode = module, True
+    sys.path.insert(0, str(folder))
+    try:
+        yield
+    finally:
+        sys.path.remove(str(folder))
+        sys.dont_write_bytecode = wrote_bytecode
+        del sys.modules[module.__name__]
+        for name in sorted(set(sys.modules) - before):
+            top, file = name.partition(".")[0], getattr(sys.modules[name], "__file__", None)
+            places = [file] if file else list(getattr(sys.modules[name], "__path__", []))
+            local = [
+                p for p in map(Path, places) if p == folder / f"{top}.py" or p.is_relative_to(folder / top)
+            ]
+            if top != "mcsim" and local and (file is None or file.endswith(".py")):
+                del sys.modules[name]
+                if file:
+                    digest = hashlib.sha256(local[0].read_bytes()).hexdigest()
+                    source.digests[local[0].relative_to(folder).as_posix()] = digest

@@ -1,0 +1,92 @@
+"""Dependence by the Nataf model: a Gaussian copula whose correlations give the physical ones asked for."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from mcsim.arrays import Array
+from mcsim.errors import StudyError
+from mcsim.variables.distributions import Distribution, Normal, normal_grid
+
+_TERMS = 200
+_ROUNDING = 1e-9
+
+
+def copula_from_spearman(spearman: float) -> float:
+    """The correlation of normal scores that has this rank correlation."""
+    return spearman if abs(spearman) == 1 else 2 * math.sin(math.pi * spearman / 6)
+
+
+@lru_cache(maxsize=4096)
+def copula_from_pearson(first: Distribution, second: Distribution, pearson: float) -> float:
+    """The correlation of normal scores that gives two variables this product-moment correlation.
+
+    By Mehler's formula the physical correlation is a power series in the copula's, whose coefficients are
+    products of the two variables' Hermite coefficients.
+    """
+    if pearson == 0 or (isinstance(first, Normal) and isinstance(second, Normal)):
+        return pearson
+    (x, x_terms), (y, y_terms) = _standardised(first), _standardised(second)
+    weights = normal_grid()[1]
+    lowest, highest = float(weights @ (x * y[::-1])), 1.0 if first == second else float(weights @ (x * y))
+    if not lowest - _ROUNDING <= pearson <= highest + _ROUNDING:
+        raise StudyError(
+            f"a Pearson correlation of {pearson:g} is infeasible: these two distributions allow "
+            f"{lowest:.4f} to {highest:.4f}. A spearman correlation can take any value from -1 to 1"
+        )
+    sign, limit = (1.0, highest) if pearson > 0 else (-1.0, lowest)
+    if abs(pearson - limit) <= _ROUNDING:
+        return sign
+    powers = np.arange(1, _TERMS + 2)
+    series = x_terms * y_terms * sign ** powers[:-1]
+    series = np.append(series, limit - series.sum())  # what is left of the series acts only close to +-1
+    low, high = 0.0, 1.0
+    for _ in range(52):
+        middle = (low + high) / 2
+        low, high = (middle, high) if abs(series @ middle**powers) < abs(pearson) else (low, middle)
+    return sign * low
+
+
+def correlated_groups(pairs: Mapping[tuple[str, str], float]) -> list[tuple[tuple[str, ...], Array]]:
+    """Sets of linked variables, each with the matrix that mixes independent normals into their scores.
+
+    The matrix is the symmetric square root, so no variable comes first and a correlation of 1 works.
+    """
+    groups: list[set[str]] = []
+    for pair in pairs:
+        linked = [group for group in groups if not group.isdisjoint(pair)]
+        groups = [group for group in groups if group.isdisjoint(pair)] + [set(pair).union(*linked)]
+    return [(names, _square_root(names, pairs)) for names in (tuple(sorted(group)) for group in groups)]
+
+
+def _square_root(names: tuple[str, ...], pairs: Mapping[tuple[str, str], float]) -> Array:
+    matrix = np.array([[pairs.get((a, b), pairs.get((b, a), float(a == b))) for b in names] for a in names])
+    eigenvalues, vectors = np.linalg.eigh(matrix)
+    if eigenvalues[0] < -_ROUNDING:
+        raise StudyError(
+            f"the correlations among {', '.join(names)} contradict each other: their matrix is not positive "
+            f"definite (smallest eigenvalue {eigenvalues[0]:.3g}). A pair "
+            "that is not listed has correlation 0"
+        )
+    return (vectors * np.sqrt(np.where(eigenvalues < 1e-13, 0, eigenvalues))) @ vectors.T
+
+
+@lru_cache(maxsize=256)
+def _standardised(distribution: Distribution) -> tuple[Array, Array]:
+    """The variable on the normal grid with zero mean and unit variance, and its Hermite coefficients."""
+    mean, std = distribution.moments()
+    if not math.isfinite(std):
+        raise StudyError("a variable with no finite variance has no Pearson correlation; use spearman")
+    nodes, weights = normal_grid()
+    values = (distribution.on_grid() - mean) / std
+    spread = math.sqrt(weights @ values**2)
+    if abs(spread - 1) < 5e-3:  # the grid's own error on a stepped distribution, not a tail that it misses
+        values /= spread
+    terms = np.empty(_TERMS)
+    before, current = weights, weights * nodes
+    for k in range(1, _TERMS + 1):
+        terms[k - 1] = current @ values
+        before, current = current, (nodes * current - math.sqrt(k) * before) / math.sqrt(k + 1)
+    return values, terms

@@ -1,0 +1,263 @@
+"""Distributions as rising functions of a standard normal variable, accurate far into both tails."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from mcsim.arrays import Array, Values
+
+# Beyond this normal score a tail probability underflows.
+FARTHEST = 37.5
+
+
+@cache
+def normal_grid() -> tuple[Array, Array]:
+    """Nodes and weights for expectations over a standard normal variable."""
+    nodes = np.linspace(-14, 14, 5601)
+    weights = np.exp(-0.5 * nodes**2)
+    return nodes, weights / weights.sum()
+
+
+class Distribution(ABC):
+    """Immutable and hashable, so that equal distributions share their work across a sweep."""
+
+    @abstractmethod
+    def from_normal(self, z: Values) -> Values:
+        """The value that is not exceeded with probability Phi(z)."""
+
+    @abstractmethod
+    def moments(self) -> tuple[float, float]:
+        """Mean and standard deviation."""
+
+    def on_grid(self) -> Array:
+        """The values at the nodes of `normal_grid`, held level where a far tail can't be computed."""
+        nodes, _ = normal_grid()
+        values = self.from_normal(nodes)
+        known = np.isfinite(values)
+        return np.interp(nodes, nodes[known], values[known])
+
+
+@dataclass(frozen=True)
+class _ByMoments(Distribution):
+    mean: float
+    std: float
+
+    def moments(self) -> tuple[float, float]:
+        return self.mean, self.std
+
+
+class Normal(_ByMoments):
+    def from_normal(self, z: Values) -> Values:
+        x = z * self.std
+        x += self.mean
+        return x
+
+
+class Lognormal(_ByMoments):
+    def from_normal(self, z: Values) -> Values:
+        variance = math.log1p((self.std / self.mean) ** 2)
+        exponent = z * math.sqrt(variance)
+        exponent += math.log(self.mean) - variance / 2
+        return np.exp(exponent)
+
+
+class Gamma(_ByMoments):
+    def from_normal(self, z: Values) -> Values:
+        shape = (self.mean / self.std) ** 2
+        standard = _by_tail(
+            z, lambda p: special.gammaincinv(shape, p), lambda q: special.gammainccinv(shape, q)
+        )
+        return standard * (self.mean / shape)
+
+
+@dataclass(frozen=True)
+class Beta(_ByMoments):
+    low: float
+    high: float
+
+    def from_normal(self, z: Values) -> Values:
+        width = self.high - self.low
+        centre = (self.mean - self.low) / width
+        total = centre * (1 - centre) / (self.std / width) ** 2 - 1
+        a, b = centre * total, (1 - centre) * total
+        # Further out the inverse fails, and the value is its bound to within rounding of any result.
+        z = np.clip(z, -12, 12)
+        share = _by_tail(z, lambda p: special.betaincinv(a, b, p), lambda q: special.betainccinv(a, b, q))
+        return self.low + width * share
+
+
+class OfExponential(_ByMoments):
+    """A simple function of a unit exponential variable, which can be drawn with no inverse CDF."""
+
+    rising: ClassVar[bool] = True
+
+    @abstractmethod
+    def from_exponential(self, e: Values) -> Values:
+        """The value for a unit exponential draw."""
+
+    def from_normal(self, z: Values) -> Values:
+        z = np.clip(z, -FARTHEST, FARTHEST)
+        return self.from_exponential(-special.log_ndtr(-z if self.rising else z))
+
+
+class Exponential(OfExponential):
+    """Starts at mean - std."""
+
+    def from_exponential(self, e: Values) -> Values:
+        return self.mean - self.std + self.std * e
+
+
+class Uniform(OfExponential):
+    def from_exponential(self, e: Values) -> Values:
+        return self.mean + math.sqrt(12) * self.std * (0.5 - np.exp(-e))
+
+
+class Gumbel(OfExponential):
+    """Of largest values."""
+
+    rising = False
+
+    def from_exponential(self, e: Values) -> Values:
+        scale = self.std * math.sqrt(6) / math.pi
+        x = np.log(e)
+        x *= -scale
+        x += self.mean - np.euler_gamma * scale
+        return x
+
+
+class Weibull(OfExponential):
+    """Of smallest values, starting at zero."""
+
+    def from_exponential(self, e: Values) -> Values:
+        return self.mean / special.gamma(1 + self.power) * e**self.power
+
+    @cached_property
+    def power(self) -> float:
+        """1/shape (negative for Frechet), solved from the coefficient of variation."""
+        wanted = math.log1p((self.std / self.mean) ** 2)
+        near, far = 0.0, 50.0 if self.rising else -0.5
+        for _ in range(80):
+            middle = (near + far) / 2
+            if math.lgamma(1 + 2 * middle) - 2 * math.lgamma(1 + middle) < wanted:
+                near = middle
+            else:
+                far = middle
+        return near
+
+
+class Frechet(Weibull):
+    """Of largest values, starting at zero."""
+
+    rising = False
+
+
+@dataclass(frozen=True)
+class Empirical(Distribution):
+    """Each observed value with equal probability."""
+
+    ascending: tuple[float, ...]
+
+    def from_normal(self, z: Values) -> Values:
+        rank = (special.ndtr(z) * len(self.ascending)).astype(np.intp)
+        return self._values.take(rank, mode="clip")
+
+    def moments(self) -> tuple[float, float]:
+        return float(self._values.mean()), float(self._values.std())
+
+    @cached_property
+    def _values(self) -> Array:
+        return np.array(self.ascending)
+
+
+@dataclass(frozen=True)
+class FromScipy(Distribution):
+    """Any continuous distribution of scipy.stats, as loc + scale * its standard form."""
+
+    name: str
+    shapes: tuple[float, ...]
+    loc: float = 0.0
+    scale: float = 1.0
+
+    def from_normal(self, z: Values) -> Values:
+        return self.loc + self.scale * _scipy_transform(self.name, self.shapes)(z)
+
+    def moments(self) -> tuple[float, float]:
+        mean, variance = _scipy_standard(self.name, self.shapes).stats("mv")
+        return self.loc + self.scale * float(mean), self.scale * math.sqrt(variance)
+
+
+@dataclass(frozen=True)
+class Truncated(Distribution):
+    """The part of `parent` between two bounds."""
+
+    parent: Distribution
+    low: float
+    high: float
+
+    def from_normal(self, z: Values) -> Values:
+        below, mass, above = self.probabilities
+        z = np.clip(z, -FARTHEST, FARTHEST)
+        lower, upper = below + mass * special.ndtr(z), above + mass * special.ndtr(-z)
+        score = np.copysign(special.ndtri(np.clip(np.minimum(lower, upper), 1e-307, 1)), lower - upper)
+        return np.clip(self.parent.from_normal(score), self.low, self.high)
+
+    def moments(self) -> tuple[float, float]:
+        values, weights = self.on_grid(), normal_grid()[1]
+        mean = float(weights @ values)
+        return mean, math.sqrt(weights @ (values - mean) ** 2)
+
+    @cached_property
+    def probabilities(self) -> tuple[float, float, float]:
+        """The parent's probability below, between and above the bounds."""
+        a, b = self._score(self.low), self._score(self.high)
+        mass = special.ndtr(b) - special.ndtr(a) if a < 0 else special.ndtr(-a) - special.ndtr(-b)
+        return float(special.ndtr(a)), float(mass), float(special.ndtr(-b))
+
+    def _score(self, value: float) -> float:
+        if math.isinf(value):
+            return value
+        low, high = -FARTHEST, FARTHEST
+        for _ in range(60):
+            middle = (low + high) / 2
+            with np.errstate(all="ignore"):
+                x = self.parent.from_normal(np.array([middle]))[0]
+            low, high = (middle, high) if x < value or (np.isnan(x) and middle < 0) else (low, middle)
+        return low
+
+
+def _by_tail(z: Values, from_lower: Any, from_upper: Any) -> Array:
+    """Invert through the nearer tail's probability, which keeps its digits."""
+    z = np.clip(z, -FARTHEST, FARTHEST)
+    tail, upper = special.ndtr(-np.abs(z)), z > 0
+    x = np.empty(np.shape(z))
+    x[~upper], x[upper] = from_lower(tail[~upper]), from_upper(tail[upper])
+    return x
+
+
+@cache
+def _scipy_standard(name: str, shapes: tuple[float, ...]) -> Any:
+    from scipy import stats
+
+    return getattr(stats, name)(*shapes)
+
+
+@cache
+def _scipy_transform(name: str, shapes: tuple[float, ...]) -> Any:
+    from scipy import interpolate, stats
+
+    standard = _scipy_standard(name, shapes)
+    if type(standard.dist)._ppf is not stats.rv_continuous._ppf:
+        return lambda z: _by_tail(z, standard.ppf, standard.isf)
+    # SciPy would search for a root per sample. Its search holds to a tail probability of about 1e-12.
+    nodes = np.linspace(-7, 7, 561)
+    spline = interpolate.PchipInterpolator(nodes, _by_tail(nodes, standard.ppf, standard.isf))
+    ends = spline(nodes[[0, -1]], nu=1)
+    support = standard.support()
+    return lambda z: np.clip(
+        spline(np.clip(z, -7, 7)) + ends[0] * np.minimum(z + 7, 0) + ends[1] * np.maximum(z - 7, 0), *support
+    )
