@@ -9,6 +9,7 @@ from typing import Any
 
 import xarray as xr
 
+from mcsim.calibration.goal import read_goal
 from mcsim.engine.checkpoint import Checkpoint
 from mcsim.engine.dataset import build_dataset
 from mcsim.engine.runner import CellResult, Progress, Runner
@@ -61,7 +62,7 @@ def calibrate(
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """Solve a study's [calibrate] table in every cell of its sweep. The arguments are those of `run`."""
-    from mcsim.calibration.calibrate import calibrate_study, read_goal
+    from mcsim.calibration.calibrate import calibrate_study
 
     read = _read(study, overrides, read_goal)
     return _execute(read, calibrate_study, Workers(jobs, scheduler), out, report, fresh, progress, ":memory:")
@@ -69,7 +70,6 @@ def calibrate(
 
 def check(study: StudyLike, *, overrides: Mapping[str, Any] | None = None) -> tuple[Study, CellResult]:
     """Validate every cell of a study without sampling. Returns it with its first cell's nominal analysis."""
-    from mcsim.calibration.calibrate import read_goal
 
     read = _read(study, overrides, lambda study: study.calibration and read_goal(study))
     with Workers(1) as workers:

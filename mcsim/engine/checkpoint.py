@@ -46,6 +46,7 @@ class Checkpoint:
         """The record under this key, or None."""
         if self._database is None:
             return None
+        from_earlier_run = key not in self._used
         self._used.add(key)
         with self._reporting():
             row = self._database.execute("SELECT record FROM work WHERE key = ?", (key,)).fetchone()
@@ -53,9 +54,9 @@ class Checkpoint:
             record = _decode(row[0]) if row else None
         except zlib.error:
             return None  # damaged, so it is done again
-        if record is not None and not self.reused and isinstance(self.path, Path):
+        if record is not None and from_earlier_run and not self.reused:
             self.reused = True
-            log.info("Reusing work from the checkpoint in %s.", self.path.parent)
+            log.info("Resuming from %s.", self.path)
         return record
 
     def put(self, key: str, record: Any) -> None:

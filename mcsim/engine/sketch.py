@@ -73,7 +73,7 @@ class Sketch:
             if not values.size:
                 return
             least, most = values.min(), values.max()
-        values = np.require(values, np.float64, "CW")
+        values = np.require(values, np.float64, ["C", "W"])
         total, squares = _count_into(self.bins, values, self.centre, 1 / self.scale)
         self.count += values.size
         self.total, self.squares = self.total + _fixed(total), self.squares + _fixed(squares)
@@ -97,7 +97,7 @@ class Sketch:
         total, squares = Fraction(self.total, 2**_SUM_BITS), Fraction(self.squares, 2**_SUM_BITS)
         mean = min(max(self.centre + self.scale * float(total / n), self.least), self.most)
         varies = self.least < self.most
-        std = self.scale * math.sqrt(max(0, squares - total**2 / n) / (n - 1)) if varies else 0.0
+        std = self.scale * math.sqrt(max(0.0, float(squares - total**2 / n)) / (n - 1)) if varies else 0.0
         filled = np.flatnonzero(self.bins)
         ends = np.column_stack([_EDGES[filled], _EDGES[filled + 1]]).ravel()
         x = np.clip(self.centre + self.scale * ends, self.least, self.most)
@@ -112,9 +112,11 @@ class Sketch:
     def _histogram_edges(self, quantiles: Array) -> Array:
         """Equal bins, except that the end bins stretch to hold a long tail."""
         if self.whole and self.most - self.least < HISTOGRAM_BINS and self.least < self.most:
-            return self.least - 0.5 + np.arange(HISTOGRAM_BINS + 1)
+            return self.least - 0.5 + np.arange(HISTOGRAM_BINS + 1, dtype=np.float64)
         if self.least == self.most:
-            return self.least + (abs(self.least) or 1.0) * 1e-3 * (np.arange(HISTOGRAM_BINS + 1) - 30.5)
+            return self.least + (abs(self.least) or 1.0) * 1e-3 * (
+                np.arange(HISTOGRAM_BINS + 1, dtype=np.float64) - 30.5
+            )
         low, high = quantiles[QUANTILES.index(0.01)], quantiles[QUANTILES.index(0.99)]
         reach = (high - low) / 2 if high - low > self.scale else math.inf
         edges = np.linspace(max(self.least, low - reach), min(self.most, high + reach), HISTOGRAM_BINS + 1)

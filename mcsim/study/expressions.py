@@ -47,7 +47,8 @@ _OPERATIONS: dict[str, Callable[..., Values]] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": _power, "negative": np.negative,
     "<": _test(operator.lt), "<=": _test(operator.le), ">": _test(operator.gt), ">=": _test(operator.ge),
     "==": _test(operator.eq), "!=": _test(operator.ne),
-} | {name: entry[0] for name, entry in _FUNCTIONS.items()}  # fmt: skip
+    **{name: entry[0] for name, entry in _FUNCTIONS.items()},
+}  # fmt: skip
 _SYMBOLS: dict[type, str] = {
     ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**",
     ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
