@@ -1,0 +1,200 @@
+"""A lognormal fragility curve, fitted to the failure probabilities along a sweep of intensity.
+
+The cells of a sweep share their samples, so their estimates err together. The fit is the usual probit
+likelihood; its interval is a sandwich estimate that allows for any positive dependence between cells.
+"""
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from mcsim.arrays import Array
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+INTENSITIES = ("pga", "pgv", "sa", "scale")
+
+
+class NothingToFit(ValueError):
+    """The probabilities do not determine a rising curve. The message says why."""
+
+
+class Fragility(NamedTuple):
+    """Pf = Phi(ln(intensity / median) / dispersion), with two-sided 95 % intervals."""
+
+    median: float
+    median_low: float
+    median_high: float
+    dispersion: float
+    dispersion_low: float
+    dispersion_high: float
+
+    def probability(self, intensity: Array) -> Array:
+        """Of failure at each intensity."""
+        from scipy.special import ndtr
+
+        return ndtr(np.log(intensity / self.median) / self.dispersion)
+
+
+def fit_fragility(intensity: Array, pf: Array, samples: Array, counted: bool = True) -> Fragility:
+    """From the share that failed at each intensity, out of `samples`.
+
+    Unless the shares were `counted`, `samples` are effective numbers and the cells may be fully correlated.
+    """
+    from scipy.special import ndtr, stdtrit
+
+    if np.count_nonzero((pf > 0) & (pf < 1)) < 2:
+        raise NothingToFit(_why_too_few(pf))
+    centre = np.log(intensity).mean()
+    design = np.column_stack([np.ones(pf.size), np.log(intensity) - centre])
+    level, slope = _probit(design, pf, samples)
+    if slope < 0.1:
+        raise NothingToFit("the failure probability hardly rises with the intensity, or falls")
+    z = design @ [level, slope]
+    gain, density = _score_terms(z)
+    influence = np.linalg.solve(design.T * (samples * gain * density) @ design, design.T * (samples * gain))
+    # Two cells err together most when every sample that fails in one fails in the other.
+    together = (
+        ndtr(np.minimum.outer(z, z)) * ndtr(-np.maximum.outer(z, z)) / np.maximum.outer(samples, samples)
+    )
+    if not counted:
+        together = np.sqrt(np.outer(together.diagonal(), together.diagonal()))
+    numbers = []
+    for log_value, gradient in (
+        (centre - level / slope, np.array([-1, level / slope]) / slope),
+        (-math.log(slope), np.array([0, -1 / slope])),
+    ):
+        weights = gradient @ influence
+        # The worst case: errors that add go together, and errors that would cancel are independent.
+        variance = np.sum(np.maximum(np.outer(weights, weights), 0) * together)
+        reach = stdtrit(max(samples.min() - 1, 1), 0.975) * math.sqrt(variance)
+        numbers += [math.exp(min(log_value + side * reach, 700)) for side in (0, -1, 1)]
+    return Fragility(*numbers)
+
+
+def intensity_dimension(result: "xr.Dataset") -> str | None:
+    """The sweep's dimension that sets the size of the motion."""
+    swept = (name for name in result.dims if name in result.coords)
+    return next((str(name) for name in swept if result[name].attrs.get("key") in INTENSITIES), None)
+
+
+def add_fragility(result: "xr.Dataset") -> "xr.Dataset":
+    """Fit every limit state along the swept intensity, at each value of the other swept keys."""
+    along = intensity_dimension(result)
+    if along is None or "pf" not in result or result["pf"].size == 0:
+        return result
+    others = [dim for dim in result["pf"].dims if dim != along]
+    fitted = np.full((len(Fragility._fields), *(result.sizes[dim] for dim in others)), np.nan)
+    remarks: dict[str, list[str]] = {}
+    estimates = result[["pf", "pf_low", "pf_high", "pf_cov", "evaluations", "invalid"]]
+    for index in np.ndindex(fitted.shape[1:]):
+        line = estimates.isel(dict(zip(others, index, strict=True)))
+        try:
+            fitted[:, *index], doubts = _fit_line(line, along)
+        except NothingToFit as reason:
+            doubts = [f"there is nothing to fit, since {reason}"]
+        where = ", ".join(f"{dim} = {line[dim].item()}".removeprefix("limit_state = ") for dim in others)
+        for doubt in doubts:
+            remarks.setdefault(doubt, []).append(where)
+    result = result.copy()
+    for name, values in zip(Fragility._fields, fitted, strict=True):
+        attrs = {"units": "1", "long_name": "standard deviation of the logarithm of the intensity at failure"}
+        if name.startswith("median"):
+            attrs = {key: value for key, value in result[along].attrs.items() if key != "key"}
+            attrs["long_name"] = f"{along} at which half of the samples fail"
+        result[f"fragility_{name}"] = others, values, attrs
+    lines = [
+        f"fragility ({'; '.join(places[:4])}{'; ...' * (len(places) > 4)}): {doubt}"
+        for doubt, places in remarks.items()
+    ]
+    result.attrs["warnings"] = "\n".join([*result.attrs.get("warnings", "").splitlines(), *lines])
+    return result
+
+
+def _fit_line(line: "xr.Dataset", along: str) -> tuple[Fragility, list[str]]:
+    intensity, pf, evaluations, invalid = (
+        line[name].values for name in (along, "pf", "evaluations", "invalid")
+    )
+    with np.errstate(all="ignore"):
+        # How many plain samples would give each cell's precision.
+        none, every = (
+            np.log(0.025) / np.log1p(-line["pf_high"].values),
+            np.log(0.025) / np.log(line["pf_low"].values),
+        )
+        samples = np.select([pf == 0, pf == 1], [none, every], (1 - pf) / (pf * line["pf_cov"].values ** 2))
+    samples = np.where(np.isinf(samples) | (samples == 0), evaluations, samples)
+    known = np.isfinite(pf) & np.isfinite(samples) & (samples > 0)
+    if not known.any():
+        raise NothingToFit(
+            "no cell has a sampled estimate; use a sampling method and a random input or motion"
+        )
+    intensity, pf, evaluations, invalid, samples = (
+        v[known] for v in (intensity, pf, evaluations, invalid, samples)
+    )
+    inside = (pf > 0) & (pf < 1)
+    counted = bool(np.allclose(samples[inside], evaluations[inside], rtol=0.02))
+    fit, doubts = fit_fragility(intensity, pf, samples, counted), []
+    if invalid.any():
+        doubts.append("invalid samples count as failed, and the intervals also cover their being safe")
+        fit = _widened(fit, intensity, np.maximum(pf - invalid / evaluations, 0), samples, counted)
+    if not intensity.min() <= fit.median <= intensity.max():
+        doubts.append("the median lies outside the swept intensities and rests on the lognormal shape alone")
+    curve = fit.probability(intensity)
+    if np.any(
+        np.abs(curve - pf) > 0.02 + 3 * np.sqrt(np.maximum(curve * (1 - curve), 1 / samples) / samples)
+    ):
+        doubts.append("a lognormal curve does not fit these probabilities; use pf itself")
+    return fit, doubts
+
+
+def _widened(fit: Fragility, intensity: Array, pf: Array, samples: Array, counted: bool) -> Fragility:
+    try:
+        other = fit_fragility(intensity, np.where(pf < 1e-12, 0, pf), samples, counted)
+    except NothingToFit:
+        return fit._replace(median_high=math.inf, dispersion_low=0.0, dispersion_high=math.inf)
+    return fit._replace(
+        median_low=min(fit.median_low, other.median_low),
+        median_high=max(fit.median_high, other.median_high),
+        dispersion_low=min(fit.dispersion_low, other.dispersion_low),
+        dispersion_high=max(fit.dispersion_high, other.dispersion_high),
+    )
+
+
+def _why_too_few(pf: Array) -> str:
+    if np.all(pf == 0):
+        return "no sample failed at any intensity"
+    if np.all(pf == 1):
+        return "every sample failed at every intensity"
+    return "fewer than two intensities have both failed and safe samples; add intensities or samples"
+
+
+def _score_terms(z: Array) -> tuple[Array, Array]:
+    """phi / (Phi (1 - Phi)), which stays finite far out, and phi."""
+    from scipy.special import log_ndtr
+
+    log_density = -(z**2 + math.log(2 * math.pi)) / 2
+    return np.exp(log_density - log_ndtr(z) - log_ndtr(-z)), np.exp(log_density)
+
+
+def _probit(design: Array, pf: Array, samples: Array) -> Array:
+    """Fisher scoring with step halving; the likelihood is concave."""
+    from scipy.special import log_ndtr, ndtr
+
+    def likelihood(line: Array) -> float:
+        z = design @ line
+        return float(samples @ (pf * log_ndtr(z) + (1 - pf) * log_ndtr(-z)))
+
+    line = np.zeros(2)
+    for _ in range(500):
+        z = design @ line
+        gain, density = _score_terms(z)
+        information = design.T * (samples * gain * density) @ design
+        step = np.linalg.lstsq(information, design.T @ (samples * gain * (pf - ndtr(z))), rcond=None)[0]
+        while np.abs(step).max() > 1e-9 and not likelihood(line + step) >= likelihood(line):
+            step /= 2
+        line = line + step
+        if np.abs(step).max() <= 1e-9:
+            return line
+    raise NothingToFit("the fit does not converge")
