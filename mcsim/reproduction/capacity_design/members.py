@@ -1,0 +1,125 @@
+"""The sections, and the factors against shear failure and column yielding."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mcsim.arrays import Values
+from mcsim.calibration.factors import Factors, lognormal_factors
+from mcsim.reporting.style import new_figure, styled
+from mcsim.reproduction.paper import Paper
+from mcsim.variables.presets import PRESETS
+
+ROUNDING = 0.005  # the paper prints two decimals
+_SYMBOLS = ("phi", "gamma", "gamma/phi")
+
+
+class Case(NamedTuple):
+    """A row of Table 3 or 5. The resistance and the demand are presets."""
+
+    section: str
+    formulas: str
+    resistance: str
+    demand: str
+    published: list[float]
+
+    def factors(self, beta: Values) -> Factors:
+        """The closed-form factors."""
+        resistance, demand = PRESETS[self.resistance], PRESETS[self.demand]
+        return lognormal_factors(beta, (resistance.bias, resistance.cov), (demand.bias, demand.cov))
+
+
+def prestress_ratios(paper: Paper) -> None:
+    """Table 1."""
+    for name, section in paper.published["sections"].items():
+        result = paper.run("section", {key: section[key] for key in ("strands", "Pe", "As")})
+        computed = result["prestress_ratio_nominal"].item()
+        paper.compare(f"Table 1 {name}: prestress ratio", section["prestress_ratio"], computed, ROUNDING)
+
+
+def safety_factors(paper: Paper) -> None:
+    """Tables 3 and 5 by formula and by simulation, and Figures 1, 2, 4 and 5."""
+    for study, table, number, figure, cases, keys in (
+        ("shear", 3, 1, 1, list(_shear_cases(paper)), ("design_ratio", "theta_Q.preset", "theta_M.preset")),
+        ("joint", 5, 2, 4, list(_joint_cases(paper)), ("cof", "theta_column.preset", "theta_beam.preset")),
+    ):
+        for case in cases:
+            label = f"Table {table} {case.section} {case.formulas}"
+            factors = case.factors(paper.published["beta"])
+            for symbol, published, computed in zip(_SYMBOLS, case.published, factors, strict=True):
+                paper.compare(f"{label}: {symbol}", published, computed, ROUNDING)
+            settings = dict(zip(keys, (float(factors.ratio), case.resistance, case.demand), strict=True))
+            compare_beta(paper, f"{label}: simulated beta", paper.run(study, settings))
+        _spreads(paper, study, table, cases)
+        first = cases[0]
+        sections = {case.section: case for case in cases if case.formulas == first.formulas}
+        formulas = {case.formulas: case for case in cases if case.section == first.section}
+        for offset, (lines, title) in enumerate(
+            (
+                (sections, f"sections, by {first.formulas}"),
+                (formulas, f"formulas, for section {first.section}"),
+            )
+        ):
+            drawn = _factor_figure(
+                lines, number, f"Figure {figure + offset}: {title}", paper.published["beta"]
+            )
+            paper.save(drawn, f"figure-{figure + offset}")
+
+
+def compare_beta(paper: Paper, quantity: str, result: xr.Dataset, remark: str = "") -> None:
+    """A simulated beta agrees with the paper's if that lies in its 95 % interval."""
+    target = paper.published["beta"]
+    beta, low, high = (result[name].item() for name in ("beta", "beta_low", "beta_high"))
+    remark = f"{remark} The tolerance is the simulation's 95 % interval.".strip()
+    chance = "One such interval in twenty misses by chance."
+    paper.compare(quantity, target, beta, beta - low if beta > target else high - beta, remark, chance)
+
+
+def _shear_cases(paper: Paper) -> Iterator[Case]:
+    for flexure, by_shear in paper.published["table_3"].items():
+        for shear, by_section in by_shear.items():
+            for section, values in by_section.items():
+                key = paper.published["sections"][section]["key"]
+                yield Case(section, f"{flexure} and {shear}", f"{key}_{shear}", f"{key}_{flexure}", values)
+
+
+def _joint_cases(paper: Paper) -> Iterator[Case]:
+    for flexure, by_section in paper.published["table_5"].items():
+        for section, values in by_section.items():
+            key = paper.published["sections"][section]["key"]
+            yield Case(section, flexure, "rc_column_M", f"{key}_{flexure}", values)
+
+
+def _spreads(paper: Paper, study: str, table: int, cases: list[Case]) -> None:
+    for among, fixed in (("sections", "formulas"), ("formulas", "section")):
+        ratios = defaultdict(list)
+        for case in cases:
+            ratios[getattr(case, fixed)].append(case.factors(paper.published["beta"]).ratio)
+        spreads = [np.ptp(group) for group in ratios.values()]
+        ends = {"least": min(spreads), "greatest": max(spreads)}
+        for (end, computed), published in zip(
+            ends.items(), paper.published["spreads"][study][among], strict=True
+        ):
+            quantity = f"Table {table}: {end} spread of gamma/phi among {among}"
+            paper.compare(quantity, published, computed, 2 * ROUNDING, "A difference of two rounded values.")
+
+
+@styled()
+def _factor_figure(lines: dict[str, Case], number: int, title: str, tabulated_beta: float) -> Figure:
+    figure, panels = new_figure(1, 3, sharex=True)
+    figure.set_size_inches(9.5, 3.7)
+    beta = np.linspace(0, 4, 41)
+    labels = (rf"$\phi_{number}$", rf"$\gamma_{number}$", rf"$\gamma_{number}\,/\,\phi_{number}$")
+    for i, (axes, label) in enumerate(zip(panels, labels, strict=True)):
+        for (name, case), dashes in zip(lines.items(), ("-", "--", "-.", ":"), strict=False):
+            (line,) = axes.plot(beta, case.factors(beta)[i], dashes, label=name)
+            axes.plot(tabulated_beta, case.published[i], "o", color=line.get_color(), markersize=4)
+        axes.set(xlabel=r"reliability index $\beta$", ylabel=label, xlim=(0, 4))
+    panels[-1].plot([], [], "o", color="0.3", markersize=4, label="published")
+    figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside lower center", ncols=len(lines) + 1)
+    figure.suptitle(title)
+    return figure
