@@ -74,7 +74,10 @@ def cof_results(batch: Batch, beam_factor: Values, column_factor: Values) -> dic
 def _has_section(nominal: Mapping[str, float], section: tuple[str, ...], moment: str) -> bool:
     given = [name for name in section if name in nominal]
     if given and moment in nominal:
-        raise StudyError(f"give {moment} or a section, not both; {', '.join(given)} would be ignored")
+        raise StudyError(
+            f"give {moment} or a section, not both; remove {', '.join(given)}, or rename those that only "
+            "serve an expression"
+        )
     return bool(given)
 
 
