@@ -1,6 +1,5 @@
-"""The default method: plain sampling where that is cheap, else importance sampling, else subset simulation."""
+"""The default method: plain sampling if that is cheap, else importance sampling, else subset simulation."""
 
-import math
 from dataclasses import replace
 
 from mcsim.estimators import importance, subset
@@ -37,26 +36,33 @@ def default_budget(cost: float, dimension: int) -> int:
 
 
 def estimate(problem: Problem, effort: Effort) -> Estimate:
-    survey = Survey(problem, effort, share=0.6)
+    survey = Survey(problem, effort)
     evaluator, proposal, target = survey.evaluator, survey.proposal, effort.target_cov
-    if not proposal.mixture and (survey.common or proposal.checked):
+    survey.search(0.8, lambda: subset.beats_importance(survey) or _drags_on(survey, effort.budget))
+    if survey.common or (proposal.checked and not proposal.mixture):
         return survey.sample_plainly("mc")
-    pf = max(proposal.pf, proposal.missed, 1e-300)
-    plain_variance = (1 - pf) / pf
-    subset_variance = 10 * math.log(pf) ** 2  # per evaluation; typical of a margin that leads to failure
+    # Each method's cost is its relative variance: the square of its COV times the evaluations it spends.
+    pf = min(max([proposal.pf, 1e-300, *(0.3 * find.probability for find in proposal.scattered)]), 0.5)
+    plain_variance, subset_variance = (1 - pf) / pf, subset.relative_variance(pf)
     other_variance = min(plain_variance, subset_variance)
-    if proposal.mixture and proposal.relative_variance < other_variance:
-        if proposal.checked or evaluator.remaining < other_variance / 0.1**2:
-            allowance = evaluator.remaining if target is None else 2 * other_variance / target**2 + 1e5
-            tally = importance.sample(survey, int(allowance))
-            if tally.pf and (
-                target is None or tally.reached(target) or evaluator.remaining < evaluator.spent
-            ):
-                return survey.qualified(tally.estimate("importance", evaluator.spent, target))
+    others_are_useless = evaluator.remaining < other_variance / 0.15**2 and not subset.beats_importance(
+        survey
+    )
+    if proposal.relative_variance < other_variance and (proposal.checked or others_are_useless):
+        allowance = evaluator.remaining if target is None else int(2 * other_variance / target**2) + 100_000
+        tally = importance.sample(survey, allowance)
+        if tally.pf and (target is None or tally.reached(target) or evaluator.remaining < evaluator.spent):
+            return importance.conclude(survey, tally)
+    result = subset.sample(survey) if plain_variance > 3 * subset_variance else None
+    result = result or survey.sample_plainly("mc")
     note = "Importance sampling did not pass its checks here, or would have been slower."
-    if plain_variance > 3 * subset_variance:
-        tally = subset.sample(survey)
-        if tally.pf:
-            result = survey.qualified(tally.estimate("subset", evaluator.spent, target))
-            return replace(result, notes=(note, *result.notes))
-    return survey.sample_plainly("mc")
+    return replace(result, notes=(note, *result.notes))
+
+
+def _drags_on(survey: Survey, budget: int) -> bool:
+    """Whether plain sampling can give a fair answer, and the search has used much of what that takes."""
+    pf = survey.proposal.pf
+    if pf * budget < 100:
+        return False
+    patience = 0.12 if survey.proposal.best_variance * pf > 0.5 else 0.4
+    return survey.evaluator.spent > patience * min(budget, 1 / (pf * survey.likely_cov**2))

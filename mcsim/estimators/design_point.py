@@ -48,7 +48,7 @@ def search(evaluator: Evaluator, start: Array, iterations: int = 100, rough: boo
             break
         if _length(point) > _EDGE - 1e-6 and aside < 0.5 and not found.in_reach:
             return found
-        pull = (gap + alpha @ inverse @ point) / (alpha @ inverse @ alpha)
+        pull = float((gap + alpha @ inverse @ point) / (alpha @ inverse @ alpha))
         direction = inverse @ (pull * alpha - point)
         moved = _line_search(evaluator, point, direction, gap, slope, 2 * abs(pull) + 1)
         if moved is None:
@@ -65,8 +65,16 @@ def search(evaluator: Evaluator, start: Array, iterations: int = 100, rough: boo
     return found
 
 
+def tangent_plane(evaluator: Evaluator, point: Array) -> DesignPoint:
+    """The design point of the margin as linearised at `point`."""
+    margin = float(evaluator(point[:, None])[0])
+    gradient, _ = _gradient(evaluator, point, margin)
+    slope = _length(gradient)
+    return DesignPoint((margin - float(gradient @ point)) / slope, -gradient / slope, slope)
+
+
 def curvatures(evaluator: Evaluator, found: DesignPoint) -> tuple[Array, Array]:
-    """Principal curvatures, rising, and their directions as columns. Positive ones narrow the failure region."""
+    """Principal curvatures, rising, and their directions as columns. Positive ones narrow failure."""
     count = len(found.alpha) - 1
     if not count:
         return np.empty(0), np.empty((1, 0))

@@ -1,9 +1,15 @@
 """Calls to a margin, counted against a budget."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.arrays import Array
 from mcsim.estimators.contract import Problem
+
+Mask = NDArray[np.bool_]
 
 REACH = 37.0  # beyond this a normal tail probability underflows
 _BATCH_NUMBERS = 1_000_000
@@ -34,6 +40,16 @@ class Evaluator:
     def remaining(self) -> int:
         return self.limit - self.spent
 
+    @contextmanager
+    def allowing(self, count: int) -> Iterator[None]:
+        """Run a block on at most `count` more evaluations. It ends quietly where it would need more."""
+        limit, self.limit = self.limit, min(self.limit, self.spent + count)
+        try:
+            with suppress(OutOfBudget):
+                yield
+        finally:
+            self.limit = limit
+
     def affordable(self, seconds: float) -> int:
         """How many evaluations take about this long."""
         return int(seconds / self.seconds)
@@ -51,6 +67,6 @@ class Evaluator:
                 margins[part] = self._margin(np.clip(points[:, part], -REACH, REACH, order="C"))
         return margins
 
-    def fails(self, points: Array) -> np.ndarray:
+    def fails(self, points: Array) -> Mask:
         """Which points fail; invalid ones do."""
         return ~(self(points) >= 0)

@@ -28,18 +28,19 @@ def tempered(log_weights: Array, size: float) -> Array:
     return weights
 
 
-def fit_region(points: Array, weights: Array, size: float) -> Region:
+def fit_region(points: Array, weights: Array, size: float, previous: Region | None = None) -> Region:
     """The normal with the points' moments, where these differ from the standard's by more than noise.
 
     `size` is the number of independent samples that the points are worth. Noise in a fit multiplies the
-    variance of the weights by about exp(parameters / size), which is what ruins a full fit in many dimensions.
+    variance of the weights by about exp(parameters / size), which ruins a full fit in many dimensions.
     """
     dimension, count = points.shape
     weights = weights / weights.sum()
     mean = points @ weights
     deviations = (points - mean[:, None]) * np.sqrt(weights * size / max(size - 1, 1))
     variances = np.einsum("ij,ij->i", deviations, deviations)
-    centre = _shrunk(mean, np.maximum(variances, 0.5) / size) if dimension > 6 else mean
+    priors = [np.zeros(dimension), *([previous.centre] if previous else [])]
+    centre = _shrunk(mean, np.maximum(variances, 0.5) / size, priors) if dimension > 6 else mean
     if size < 4:
         return Region.around(centre)
     axes = np.empty((dimension, 0))
@@ -58,12 +59,14 @@ def fit_region(points: Array, weights: Array, size: float) -> Region:
     return Region(centre, axes, np.maximum(along, 1e-12), max(rest, 1e-12))
 
 
-def _shrunk(mean: Array, noise: Array) -> Array:
-    """Keep the coordinates that stand out, and shrink the others together (James-Stein)."""
-    signal = mean**2 / noise
-    faint = signal < 2 * math.log(len(mean)) + 2
-    factor = max(1 - 1.2 * faint.sum() / max(signal[faint].sum(), 1e-12), 0.0)
-    return np.where(faint, factor * mean, mean)
+def _shrunk(mean: Array, noise: Array, priors: list[Array]) -> Array:
+    """Keep the coordinates that stand out from the best prior, and shrink the others to it (James-Stein)."""
+    clear = 2 * math.log(len(mean)) + 2
+    prior = min(priors, key=lambda prior: np.minimum((mean - prior) ** 2 / noise, clear).sum())
+    signal = (mean - prior) ** 2 / noise
+    faint = signal < clear
+    factor = max(1 - 1.1 * faint.sum() / max(signal[faint].sum(), 1e-12), 0.0)
+    return np.where(faint, prior + factor * (mean - prior), mean)
 
 
 def _unusual_axes(covariance: Array, size: float) -> Array:
@@ -86,7 +89,7 @@ def find_regions(points: Array, evaluator: Evaluator, rng: np.random.Generator, 
     """
     count = points.shape[1]
     left = points[:, rng.permutation(count)[: max(effort // 25, 40)]]
-    centres = []
+    centres: list[Array] = []
     stop = evaluator.spent + effort
     while left.shape[1] and evaluator.spent < stop and len(centres) < 128:
         between = 0.5 * (left[:, :1] + left)

@@ -1,26 +1,30 @@
 """Adaptive importance sampling from a mixture over all the failure regions that were found."""
 
 import math
-from contextlib import suppress
 
 import numpy as np
 
 from mcsim.arrays import Array
 from mcsim.estimators.contract import Effort, Estimate, Problem
-from mcsim.estimators.evaluator import OutOfBudget
 from mcsim.estimators.mixture import Region
-from mcsim.estimators.survey import Survey
+from mcsim.estimators.survey import Survey, unsure
 from mcsim.estimators.tally import Tally
 
 _RESTARTS = 4
 
 
 def estimate(problem: Problem, effort: Effort) -> Estimate:
-    survey = Survey(problem, effort, share=0.7)
+    survey = Survey(problem, effort)
+    survey.search(share=0.8)
     tally = sample(survey, survey.evaluator.remaining) if survey.proposal.mixture else None
     if not (tally and tally.pf):
         return survey.sample_plainly("importance")
-    return survey.qualified(tally.estimate("importance", survey.evaluator.spent, effort.target_cov))
+    return conclude(survey, tally)
+
+
+def conclude(survey: Survey, tally: Tally) -> Estimate:
+    result = tally.estimate("importance", survey.evaluator.spent, survey.target_cov)
+    return result if survey.proposal.checked else unsure(result)
 
 
 def sample(survey: Survey, allowance: int) -> Tally:
@@ -32,25 +36,23 @@ def sample(survey: Survey, allowance: int) -> Tally:
     stop = evaluator.spent + min(allowance, evaluator.remaining)
     tally, restarts = Tally(evaluator.dimension), 0
     while evaluator.spent < stop:
-        goal = math.inf
-        if target is not None and tally.count >= proposal.least_samples:
+        goal = math.inf if target is None else proposal.least_samples
+        if target is not None and tally.count >= goal:
             if tally.reached(target):
                 break
-            if tally.count > 20 * proposal.least_samples and not tally.pf:
+            if tally.count > 50 * proposal.size and not tally.pf:
                 break
             goal = tally.count * max(1.05 * (tally.cov / target) ** 2, 1.1)
         count = min(goal - tally.count, max(tally.count, 500), evaluator.batch, stop - evaluator.spent)
         heaviest, weight = _add_batch(survey, tally, math.ceil(count))
-        surprise = tally.count >= proposal.least_samples and weight > 0.1 * tally.pf * tally.count
+        surprise = weight > 0.1 * tally.pf * tally.count and weight > 100 * proposal.pf
         if (
             surprise
             and restarts < _RESTARTS
             and stop - evaluator.spent > 3 * tally.count + 20 * proposal.size
         ):
-            limit, evaluator.limit = evaluator.limit, (evaluator.spent + stop) // 2
-            with suppress(OutOfBudget):
+            with evaluator.allowing((stop - evaluator.spent) // 2):
                 proposal.add([Region.around(heaviest)], weight / tally.count)
-            evaluator.limit = limit
             tally, restarts = Tally(evaluator.dimension), restarts + 1
     return tally
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsim.arrays import Array
 
-_WIDE_SHARE = 0.35
+_TIER_SHARES = (0.55, 0.25, 0.2)  # as fitted, half widened, widened
 _BROAD_SHARE = 0.04
 _EVEN_SHARE = 0.2  # spread evenly over the regions, so that a minor one is still well sampled
 _BLOCK_NUMBERS = 250_000
@@ -28,12 +28,11 @@ class Region:
     def around(cls, centre: Array, variance: float = 1.0) -> "Region":
         return cls(centre, np.empty((len(centre), 0)), np.empty(0), variance)
 
-    def widened(self) -> "Region":
-        """No narrower than the standard normal in any direction, which bounds the weights' variance."""
-        factor = 1 + 0.7 / math.sqrt(len(self.centre) + 1)
-        return Region(
-            self.centre, self.axes, np.maximum(self.variances, 1) * factor, max(self.rest, 1) * factor
-        )
+    def widened(self, degree: float) -> "Region":
+        """At degree 1, no narrower than the standard normal in any direction, which bounds the weights."""
+        factor = (1 + 0.7 / math.sqrt(len(self.centre) + 1)) ** degree
+        variances = self.variances * factor / np.minimum(self.variances, 1) ** degree
+        return Region(self.centre, self.axes, variances, self.rest * factor / min(self.rest, 1) ** degree)
 
     def place(self, normals: Array) -> None:
         """Turn standard normal columns into draws from the region, in place."""
@@ -45,7 +44,7 @@ class Region:
 
 
 class Mixture:
-    """Each region as fitted and again widened, and one broad normal about the origin as a safety net."""
+    """Each region at three widths, and one broad normal about the origin as a safety net."""
 
     def __init__(self, regions: Sequence[Region], masses: Array) -> None:
         self.regions = list(regions)
@@ -54,9 +53,20 @@ class Mixture:
         shares = (1 - _EVEN_SHARE) * masses / masses.sum() + _EVEN_SHARE / len(regions)
         distance = float(np.dot(shares, [region.centre @ region.centre for region in regions]))
         broad = Region.around(np.zeros(self.dimension), 1 + distance / self.dimension)
-        self._parts = [*regions, *(region.widened() for region in regions), broad]
-        fitted = (1 - _BROAD_SHARE) * shares
-        self._shares = np.concatenate([(1 - _WIDE_SHARE) * fitted, _WIDE_SHARE * fitted, [_BROAD_SHARE]])
+        self._parts = [
+            *regions,
+            *(region.widened(degree) for degree in (0.5, 1) for region in regions),
+            broad,
+        ]
+        self._shares = np.append((1 - _BROAD_SHARE) * np.outer(_TIER_SHARES, shares), _BROAD_SHARE)
+
+    @property
+    def surrounds_origin(self) -> bool:
+        """Whether much of Pf lies in a region that spreads in many directions, as around a sphere."""
+        spread = [
+            region.rest > 1.2 or np.count_nonzero(region.variances > 1.5) > 2 for region in self.regions
+        ]
+        return bool(self.masses[np.array(spread)].sum() > 0.1 * self.masses.sum())
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, np.ndarray]:
         """Points, and the index of the region that each came from (one past the last for the broad part)."""
@@ -66,7 +76,7 @@ class Mixture:
             if size:
                 part.place(points[:, end - size : end])
         indices = np.arange(len(self.regions))
-        return points, np.repeat(np.concatenate([indices, indices, [len(indices)]]), counts)
+        return points, np.repeat(np.concatenate([indices, indices, indices, [len(indices)]]), counts)
 
     def log_weights(self, points: Array) -> Array:
         """The logarithm of the standard normal density over the mixture's."""
@@ -85,6 +95,17 @@ class Mixture:
             np.maximum(logs, -50, out=logs)  # exp is slow where it underflows
             result[start : start + width] = -top - np.log(np.exp(logs, out=logs).sum(axis=0))
         return result
+
+    def shadow_weights(self, points: Array) -> Array:
+        """Log weights under the best of unit normals at the regions' centres.
+
+        They depend only on how far a point lies towards a centre, however widely it is scattered otherwise.
+        """
+        centres = np.array([region.centre for region in self.regions])
+        shares = self._shares[-1 - len(centres) : -1]
+        logs = centres @ points
+        logs += (np.log(shares) - 0.5 * (centres**2).sum(axis=1))[:, None]
+        return -logs.max(axis=0)
 
     @cached_property
     def _terms(self) -> tuple[Array, ...]:

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mcsim.arrays import Array
+from mcsim.estimators.moves import Move, usual_moves
 
 Score = Callable[[Array], Array]
+# One more move that needs no evaluation: (points, scores, bound of the level), changed in place.
+Refresh = Callable[[Array, Array, float], None]
 
 CHAIN_LENGTH = 5  # also the factor by which a level lowers the probability
 _ACCEPTANCE = 0.4
@@ -20,8 +23,7 @@ class Level:
 
     score: float
     guide: float
-    step: float  # standard deviation of a move in every coordinate
-    redrawn: float  # share of the coordinates that the other kind of move draws afresh
+    strides: dict[Move, float]
 
 
 @dataclass(frozen=True)
@@ -54,11 +56,20 @@ class Splitter:
     """
 
     def __init__(
-        self, score: Score, dimension: int, rng: np.random.Generator, guide: Score | None = None
+        self,
+        score: Score,
+        dimension: int,
+        rng: np.random.Generator,
+        guide: Score | None = None,
+        refresh: Refresh | None = None,
     ) -> None:
         self._score, self._dimension, self._rng = score, dimension, rng
         self._guide = guide or (lambda points: np.zeros(points.shape[1]))
+        self._guided = guide is not None
+        self._moves = usual_moves(dimension)
+        self._refresh = refresh
         self._kept = (0.7 if guide else 1.0) / CHAIN_LENGTH
+        self._strides = dict.fromkeys(self._moves, 0.6)
         self.levels: list[Level] = []
 
     def start(self, size: int) -> Population:
@@ -68,19 +79,19 @@ class Splitter:
     def descend(self, population: Population, size: int, floor: float) -> Population:
         """Choose levels until failure is common, the score is flat, or the probability is below `floor`."""
         while population.failed.mean() < self._kept and population.probability > floor:
-            step, redrawn = (self.levels[-1].step, self.levels[-1].redrawn) if self.levels else (0.7, 0.3)
             score = max(_threshold(population.scores, self._kept), 0.0)
-            level = Level(score, _threshold(population.guides, self._kept), step, redrawn)
-            if not 0 < population.inside(level).mean() < 0.97:
+            guide = _threshold(population.guides, self._kept) if self._guided else -math.inf
+            level = Level(score, guide, self._strides)
+            share = float(population.inside(level).mean())
+            if not 0 < share < 0.97 or self._has_stalled(score):
                 break
-            population, level = self._advance(population, level, size, tune=True)
-            self.levels.append(level)
+            population = self._advance(population, level, size, tune=True)
+            self.levels.append(replace(level, strides=dict(self._strides)))
         return population
 
     def settle(self, population: Population, size: int) -> Population:
         """A full population of failures, from one that holds at least one."""
-        step, redrawn = (self.levels[-1].step, self.levels[-1].redrawn) if self.levels else (0.5, 0.3)
-        return self._advance(population, Level(0.0, -math.inf, step, redrawn), size, tune=True)[0]
+        return self._advance(population, Level(0.0, -math.inf, self._strides), size, tune=True)
 
     def repeat(self, levels: Sequence[Level], size: int) -> Population:
         """Pass through levels fixed beforehand, which makes the probability an unbiased estimate."""
@@ -88,58 +99,54 @@ class Splitter:
         for level in levels:
             if not population.inside(level).any():
                 break
-            population, _ = self._advance(population, level, size, tune=False)
+            population = self._advance(population, level, size, tune=False)
         return population
 
-    def _advance(self, old: Population, level: Level, size: int, tune: bool) -> tuple[Population, Level]:
+    def leads_to(self, failures: Array) -> np.ndarray:
+        """Which failures the levels lead to: those whose surroundings lie mostly in a middle level."""
+        if len(self.levels) < 2:
+            return np.ones(failures.shape[1], dtype=bool)
+        inside = np.zeros(failures.shape[1])
+        for _ in range(4):
+            near = 0.87 * failures + math.sqrt(1 - 0.87**2) * self._rng.standard_normal(failures.shape)
+            population = Population(near, self._score(near), self._guide(near), np.empty(0))
+            inside += population.inside(self.levels[len(self.levels) // 2 - 1])
+        return inside >= 2
+
+    def _has_stalled(self, score: float) -> bool:
+        """Whether the score has all but stopped falling, far from zero."""
+        return not self._guided and len(self.levels) > 5 and self.levels[-5].score < 1.001 * score
+
+    def _advance(self, old: Population, level: Level, size: int, tune: bool) -> Population:
+        """Grow chains from the points inside the level. Tuning changes the level's strides in place."""
         survivors = self._rng.permutation(np.flatnonzero(old.inside(level)))
         chains = max(size // CHAIN_LENGTH, 1)
         seeds = np.resize(survivors, chains)
         state = Population(old.points[:, seeds], old.scores[seeds], old.guides[seeds], old.roots[seeds])
         points = np.empty((self._dimension, CHAIN_LENGTH, chains))
         scores, guides = np.empty((2, CHAIN_LENGTH, chains))
-        step, redrawn = level.step, level.redrawn
-        redraws = (1, 3) if self._dimension > 5 else (2,) if self._dimension > 1 else ()
-        for move in range(CHAIN_LENGTH):
-            trial = (
-                self._redraw(state.points, redrawn) if move in redraws else self._shake(state.points, step)
-            )
+        for link, move in enumerate(self._moves):
+            trial = move(state.points, level.strides[move], self._rng)
             proposed = Population(trial, self._score(trial), self._guide(trial), state.roots)
             accepted = proposed.inside(level)
-            points[:, move] = np.where(accepted, trial, state.points)
-            scores[move] = np.where(accepted, proposed.scores, state.scores)
-            guides[move] = np.where(accepted, proposed.guides, state.guides)
-            state = Population(points[:, move], scores[move], guides[move], state.roots)
-            factor = math.exp(2 * (np.count_nonzero(accepted) / chains - _ACCEPTANCE)) if tune else 1.0
-            if move in redraws:
-                redrawn = min(max(redrawn * factor, 1 / self._dimension), 0.7)
-            else:
-                step = min(step * factor, 1.0)
-        new = Population(
+            points[:, link] = np.where(accepted, trial, state.points)
+            scores[link] = np.where(accepted, proposed.scores, state.scores)
+            guides[link] = np.where(accepted, proposed.guides, state.guides)
+            if self._refresh:
+                self._refresh(points[:, link], scores[link], level.score)
+            state = Population(points[:, link], scores[link], guides[link], state.roots)
+            if tune:
+                stride = level.strides[move] * math.exp(
+                    2 * (np.count_nonzero(accepted) / chains - _ACCEPTANCE)
+                )
+                level.strides[move] = min(stride, 1.0)
+        return Population(
             points.reshape(self._dimension, -1),
             scores.ravel(),
             guides.ravel(),
             np.tile(state.roots, CHAIN_LENGTH),
             old.probability * len(survivors) / old.size,
         )
-        return new, Level(level.score, level.guide, step, redrawn)
-
-    def _shake(self, points: Array, step: float) -> Array:
-        """The preconditioned Crank-Nicolson move. Step sizes vary, to suit regions of different widths."""
-        steps = np.minimum(step * np.exp(0.5 * self._rng.standard_normal(points.shape[1])), 1.0)
-        trial = self._rng.standard_normal(points.shape)
-        trial *= steps
-        trial += np.sqrt(1 - steps**2) * points
-        return trial
-
-    def _redraw(self, points: Array, share: float) -> Array:
-        """Draw a run of coordinates afresh, which soon mixes those that hardly matter."""
-        dimension, chains = points.shape
-        run = np.arange(max(round(share * dimension), 1))[:, None]
-        rows = (self._rng.integers(dimension, size=chains) + run) % dimension
-        trial = points.copy()
-        trial[rows, np.arange(chains)] = self._rng.standard_normal(rows.shape)
-        return trial
 
 
 def _threshold(values: Array, share: float) -> float:

@@ -1,15 +1,14 @@
 """Subset simulation, with levels fixed by a trial run and an interval from independent families of chains."""
 
 import math
-from contextlib import suppress
 
 import numpy as np
 
 from mcsim.estimators.contract import Effort, Estimate, Problem
-from mcsim.estimators.evaluator import OutOfBudget
+from mcsim.estimators.proposal import Proposal
 from mcsim.estimators.scouts import FLOOR
 from mcsim.estimators.splitting import CHAIN_LENGTH, Population, Splitter
-from mcsim.estimators.survey import Survey
+from mcsim.estimators.survey import Survey, unsure
 from mcsim.estimators.tally import Tally
 
 _POPULATION_NUMBERS = 2_000_000
@@ -17,32 +16,36 @@ _LEAST_SIZE = 50
 
 
 def estimate(problem: Problem, effort: Effort) -> Estimate:
-    survey = Survey(problem, effort, share=0.3)
-    tally = sample(survey)
-    if not tally.pf:
-        return survey.sample_plainly("subset")
-    return survey.qualified(tally.estimate("subset", survey.evaluator.spent, effort.target_cov))
+    survey = Survey(problem, effort)
+    survey.search(share=0.3, give_up=lambda: beats_importance(survey))
+    return sample(survey) or survey.sample_plainly("subset")
 
 
-def sample(survey: Survey) -> Tally:
-    """Repeat the descent until the target is met or the budget is spent; empty if no descent reaches failure."""
+def relative_variance(pf: float) -> float:
+    """The square of the COV times the evaluations spent, as is typical of subset simulation."""
+    return 12 * math.log(pf) ** 2
+
+
+def beats_importance(survey: Survey) -> bool:
+    """Whether a fair amount of searching has led only to a mixture that is worse than subset simulation."""
+    proposal, evaluator = survey.proposal, survey.evaluator
+    tried = proposal.searches >= 3 or (proposal.searches >= 2 and evaluator.spent > evaluator.remaining / 2)
+    return tried and 0 < proposal.pf < 1 and proposal.best_variance > relative_variance(proposal.pf)
+
+
+def sample(survey: Survey) -> Estimate | None:
+    """Repeat the descent until the target is met or the budget is spent; None if none reaches failure."""
     evaluator, proposal, target = survey.evaluator, survey.proposal, survey.target_cov
-    tally = Tally(evaluator.dimension)
     if survey.common or (proposal.checked and not proposal.mixture):
-        return tally
-    guide = proposal.mixture.log_weights if proposal.mixture else None
-    splitter = Splitter(evaluator, evaluator.dimension, survey.rng, guide)
+        return None
     trial_size = max(min(proposal.size, evaluator.remaining // 50), _LEAST_SIZE)
-    limit, evaluator.limit = evaluator.limit, evaluator.spent + evaluator.remaining // 2
-    reached = False
-    with suppress(OutOfBudget):
-        floor = min(FLOOR, 1e-3 * proposal.pf) if proposal.pf else FLOOR
-        reached = bool(splitter.descend(splitter.start(trial_size), trial_size, floor).failed.any())
-    evaluator.limit = limit
+    splitter, sure = _choose_levels(survey, trial_size)
+    if not splitter:
+        return None
+    tally, stages = Tally(evaluator.dimension), len(splitter.levels) + 1
     largest = min(max(_POPULATION_NUMBERS // evaluator.dimension, 500), 50_000)
-    stages = len(splitter.levels) + 1
-    while reached and evaluator.remaining >= stages * 2 * CHAIN_LENGTH:
-        wanted = math.inf if tally.count else max(evaluator.remaining // (8 * stages), 1000)
+    while evaluator.remaining >= stages * 2 * CHAIN_LENGTH:
+        wanted = max(tally.count, evaluator.limit // (32 * stages), 1000.0)
         if target is not None:
             if tally.reached(target) or (tally.count > 50 * trial_size and not tally.pf):
                 break
@@ -51,14 +54,48 @@ def sample(survey: Survey) -> Tally:
         size = int(min(wanted, largest, evaluator.remaining // stages)) // CHAIN_LENGTH * CHAIN_LENGTH
         _record(tally, splitter.repeat(splitter.levels, size))
         tally.mark(evaluator.spent)
-    return tally
+    if not tally.pf:
+        return None
+    result = tally.estimate("subset", evaluator.spent, target)
+    return result if sure else unsure(result)
+
+
+def _choose_levels(survey: Survey, size: int) -> tuple[Splitter | None, bool]:
+    """Levels from a trial descent, and whether they are known to lead to every failure region found.
+
+    A mixture that passed its checks guides the descent. One that didn't is used only if the margin won't do.
+    """
+    evaluator, proposal = survey.evaluator, survey.proposal
+    guides = [
+        *([] if proposal.checked else [None]),
+        *([proposal.mixture.log_weights] if proposal.mixture else []),
+    ]
+    floor = min(FLOOR, 1e-3 * proposal.pf) or FLOOR
+    chosen = None
+    with evaluator.allowing(evaluator.remaining // 2):
+        for guide in guides:
+            splitter = Splitter(evaluator, evaluator.dimension, survey.rng, guide)
+            if splitter.descend(splitter.start(size), size, floor).failed.any():
+                chosen = splitter
+                if proposal.checked or _leads_to_all(splitter, proposal):
+                    return chosen, True
+    return chosen, False
+
+
+def _leads_to_all(splitter: Splitter, proposal: Proposal) -> bool:
+    return bool(proposal.scattered) and all(
+        find.probability < proposal.tolerance or splitter.leads_to(find.points).mean() > 0.95
+        for find in proposal.scattered
+    )
 
 
 def _record(tally: Tally, population: Population) -> None:
-    """Score each first-level point by its failed descendants, which takes in all correlation within chains."""
+    """Score each first-level point by its failed descendants, which takes in the chains' correlation."""
     failed, invalid = population.failed, np.isnan(population.scores)
-    scores = population.probability * np.bincount(population.roots[failed])
-    valid_scores = population.probability * np.bincount(population.roots[failed & ~invalid])
+    scores = population.probability * np.bincount(population.roots[failed]).astype(np.float64)
+    valid_scores = population.probability * np.bincount(population.roots[failed & ~invalid]).astype(
+        np.float64
+    )
     tally.add(population.size, scores, valid_scores)
     weights = np.full(np.count_nonzero(failed), population.probability)
     tally.add_failures(population.points[:, failed], weights, int(invalid.sum()))

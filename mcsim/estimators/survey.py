@@ -1,6 +1,7 @@
 """The first stage of every rare-event method: see whether failure is rare at all, and where it lies."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,20 +17,21 @@ _COMMON = 0.15  # from this Pf on, plain sampling is as good as anything
 class Survey:
     """A problem with its budget, random stream, plain samples and sampling density."""
 
-    def __init__(self, problem: Problem, effort: Effort, share: float) -> None:
-        """Spend at most `share` of the budget on finding the failure regions."""
+    def __init__(self, problem: Problem, effort: Effort) -> None:
         self.target_cov = effort.target_cov
         self.evaluator = Evaluator(problem, effort.budget)
         self.rng = np.random.Generator(np.random.SFC64(effort.seed))
         self.counts = Counts(self.evaluator, self.rng)
         self.counts.draw(min(max(effort.budget // 50, 20), 200))
-        self.evaluator.limit = int(share * effort.budget)
-        likely_cov = min(effort.target_cov or math.sqrt(10 / effort.budget), 0.1)
-        self.proposal = Proposal(self.evaluator, self.rng, likely_cov)
-        self.common = self.counts.pf >= _COMMON or not problem.dimension
+        self.common = self.counts.pf >= _COMMON
+        self.likely_cov = min(max(effort.target_cov or 0.0, math.sqrt(5 / effort.budget)), 0.1)
+        self.proposal = Proposal(self.evaluator, self.rng, self.likely_cov)
+
+    def search(self, share: float, give_up: Callable[[], bool] = lambda: False) -> None:
+        """Find the failure regions, unless failure is common, within this share of the budget."""
         if not self.common:
-            self.proposal.build()
-        self.evaluator.limit = effort.budget
+            with self.evaluator.allowing(int(share * self.evaluator.remaining)):
+                self.proposal.build(give_up)
 
     def sample_plainly(self, method: str) -> Estimate:
         """Finish by plain sampling. If no search found a failure, give up early with a bound."""
@@ -54,13 +56,12 @@ class Survey:
             notes.append(f"{reason}, so the samples are plain ones.")
         return counts.estimate(method, target, *notes)
 
-    def qualified(self, estimate: Estimate) -> Estimate:
-        """The estimate, marked as unsure unless the searches ended by finding nothing new."""
-        if self.proposal.checked:
-            return estimate
-        note = (
-            "The search for failure regions did not finish, so Pf may be higher than the interval says. "
-            "Allow more evaluations, or compare with another method."
-        )
-        status = Status.PRECISION_NOT_MET if estimate.status is Status.OK else estimate.status
-        return replace(estimate, status=status, notes=(*estimate.notes, note))
+
+def unsure(estimate: Estimate) -> Estimate:
+    """The estimate, marked as one that may have missed a failure region."""
+    note = (
+        "The search for failure regions did not finish, so Pf may be higher than the interval says. "
+        "Allow more evaluations, or compare with another method."
+    )
+    status = Status.PRECISION_NOT_MET if estimate.status is Status.OK else estimate.status
+    return replace(estimate, status=status, notes=(*estimate.notes, note))

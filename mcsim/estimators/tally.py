@@ -79,7 +79,7 @@ class Tally:
     def estimate(self, method: str, evaluations: int, target_cov: float | None) -> Estimate:
         """The result; at least one score must be above zero."""
         status, notes = Status.OK, []
-        if self.freedom < _TRUSTED_FREEDOM:
+        if self.freedom < _TRUSTED_FREEDOM / 2:
             status = Status.PRECISION_NOT_MET
             notes.append("The estimate rests on a few heavy samples, so its interval is itself uncertain.")
         if target_cov is not None and self.cov > target_cov:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy.fft import dct
 from scipy.special import chdtrc, chdtri, chndtr, gammaincc, gammainccinv, log_ndtr, ndtr
 
 from mcsim.estimators.contract import Problem
@@ -155,6 +156,9 @@ OWN = {
         lambda u: (np.arange(1, 13)[:, None] ** 2 * (4.8 - along(u.reshape(5, 12, -1)))).min(axis=0),
         60,
         either(*[tail(4.8)] * 12),
+    ),
+    "first passage in 64": Shape(
+        lambda u: 4.6 - abs(dct(u, norm="ortho", axis=0)).max(axis=0), 64, either(*[2 * tail(4.6)] * 64)
     ),
     "circle": sphere(1e-7, 2),
     "sphere in 10": sphere(1e-6, 10),
