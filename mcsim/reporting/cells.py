@@ -1,0 +1,168 @@
+"""The cells of a result: what kind of answer each holds, which governs, and which to show of too many."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mcsim.errors import StudyError, suggest
+from mcsim.reporting.summary import sweep_dims
+from mcsim.reporting.tables import number, shown
+
+Place = dict[str, int]  # an index for each of some dimensions
+
+
+class Kind(IntEnum):
+    """What is known of a beta, or of any other value in a cell."""
+
+    SOUND = 0
+    DOUBTFUL = 1  # a number whose status is not ok
+    ABOVE = 2  # no failure was seen: only a lower bound on beta
+    BELOW = 3  # every sample failed: only an upper bound
+    HOLDS = 4  # nothing is random, and the margin is not negative
+    FAILS = 5
+    MISSING = 6
+    ABSENT = 7  # the model lacks the limit state in this cell
+
+
+def kinds(result: xr.Dataset) -> Any:
+    """The kind of each estimate, shaped like `pf`."""
+    pf, beta, low, high, status, method = (
+        result[name].values for name in ("pf", "beta", "beta_low", "beta_high", "status", "method")
+    )
+    exact = (method == "deterministic") & (status == "ok")
+    tests = {
+        Kind.ABSENT: status == "not_applicable",
+        Kind.MISSING: (status == "not_converged") | np.isnan(pf),
+        Kind.HOLDS: exact & (pf == 0),
+        Kind.FAILS: exact,
+        Kind.ABOVE: ((status == "no_failures") | (beta == math.inf)) & np.isfinite(low),
+        Kind.BELOW: (beta == -math.inf) & np.isfinite(high),
+        Kind.SOUND: np.isfinite(beta) & (status == "ok"),
+        Kind.DOUBTFUL: np.isfinite(beta),
+    }
+    return np.select(list(tests.values()), list(tests), Kind.MISSING)
+
+
+def ranks(result: xr.Dataset) -> Any:
+    """Sorts the estimates: failures by beta, then bounds from the weakest, then all that says less."""
+    kind = kinds(result)
+    keys = {
+        Kind.FAILS: -1e9,
+        Kind.BELOW: result["beta_high"].values - 1e8,
+        Kind.SOUND: result["beta"].values,
+        Kind.DOUBTFUL: result["beta"].values,
+        Kind.ABOVE: result["beta_low"].values + 1e8,
+        Kind.HOLDS: 1e9,
+        Kind.MISSING: 2e9,
+    }
+    return np.select([kind == k for k in keys], list(keys.values()), 3e9)
+
+
+def governing(result: xr.Dataset, among: Any = True) -> Place:
+    """The cell with the highest Pf, or with no limit state the middle one. It is `among` these if any is."""
+    samples = result["samples"]
+    rank = np.zeros(samples.shape)
+    for index, size in zip(np.indices(samples.shape), samples.shape, strict=True):
+        rank += 1e-7 * np.abs(index - (size - 1) // 2)
+    if "pf" in result:
+        rank += ranks(result).reshape(-1, *samples.shape).min(axis=0)
+    best = np.unravel_index(np.argmin(np.where(among, rank, rank + 1e10)), samples.shape)
+    return dict(zip(sweep_dims(result), map(int, best), strict=True))
+
+
+def states_by_risk(result: xr.Dataset, limit: int) -> list[str]:
+    """The `limit` limit states with the highest Pf, in the study's order."""
+    if "pf" not in result:
+        return []
+    states = np.atleast_1d(result["limit_state"].values)
+    order = np.argsort(ranks(result).reshape(len(states), -1).min(axis=1), kind="stable")
+    return [str(states[i]) for i in sorted(order[:limit])]
+
+
+def of_state(result: xr.Dataset, name: str | None) -> xr.Dataset:
+    """The result for one limit state: by default, the one with the highest Pf."""
+    if "pf" not in result:
+        raise StudyError("this result has no limit state")
+    if name is None:
+        (name,) = states_by_risk(result, 1)
+    require(name, map(str, np.atleast_1d(result["limit_state"].values)), "limit state")
+    return result.sel(limit_state=name) if "limit_state" in result.dims else result
+
+
+def output_names(result: xr.Dataset) -> list[str]:
+    """The study's own outputs, then the model's."""
+    own = json.loads(result.attrs["study"]).get("outputs", {})
+    return sorted(json.loads(result.attrs["outputs"]), key=lambda name: name not in own)
+
+
+def require(name: str, known: Iterable[str], what: str) -> None:
+    """Refuse a name that the result doesn't have."""
+    known = list(known)
+    if name not in known:
+        raise StudyError(
+            f"this result has no {what} '{name}'" + (f"; {suggest(name, known)}" if known else "")
+        )
+
+
+def varying_dims(*variables: xr.DataArray, among: Iterable[str]) -> list[str]:
+    """The dimensions along which any of the variables changes."""
+    return [
+        dim
+        for dim in among
+        if any(
+            not np.allclose(v.values, v.values.take([0], v.get_axis_num(dim)), 1e-12, 0, equal_nan=True)
+            for v in variables
+        )
+    ]
+
+
+def spaced(size: int, count: int, keep: int) -> list[int]:
+    """At most `count` evenly spaced indices, of which `keep` is one."""
+    picked = np.rint(np.linspace(0, size - 1, min(size, count))).astype(int)
+    picked[np.argmin(np.abs(picked - keep))] = keep
+    return picked.tolist()
+
+
+def thinned(result: xr.Dataset, limit: int, keep: Mapping[str, int]) -> xr.Dataset:
+    """A coarser grid of at most `limit` cells that includes `keep`."""
+    counts = {dim: min(result.sizes[dim], max(limit, 1)) for dim in sweep_dims(result)}
+    while math.prod(counts.values()) > max(limit, 1):
+        counts[max(counts, key=counts.__getitem__)] -= 1
+    return result.isel({dim: spaced(result.sizes[dim], n, keep[dim]) for dim, n in counts.items()})
+
+
+def value_texts(coordinate: xr.DataArray) -> list[str]:
+    """A sweep key's values in its display unit."""
+    return [str(v) if isinstance(v, str) else number(v, 6) for v in np.atleast_1d(shown(coordinate))]
+
+
+def with_unit(text: str, variable: xr.DataArray) -> str:
+    """A value followed by the variable's display unit."""
+    return f"{text} {variable.attrs.get('display_units', '')}".strip()
+
+
+def where(result: xr.Dataset, dims: Iterable[str] | None = None) -> str:
+    """The sweep keys that are selected down to one value, such as "d = 200 mm, fc.cov = 0.1"."""
+    keys = [result[name] for name in (result.coords if dims is None else dims)]
+    return ", ".join(
+        with_unit(f"{key.attrs['key']} = {value_texts(key)[0]}", key)
+        for key in keys
+        if "key" in key.attrs and key.size == 1
+    )
+
+
+def shortened(text: str, limit: int) -> str:
+    """One line of at most `limit` characters. The middle gives way, since names often differ at the end."""
+    line = "".join(char if char.isprintable() else " " for char in text)
+    return line if len(line) <= limit else f"{line[: limit // 2]}…{line[-((limit - 1) // 2) :]}"
+
+
+def listed(names: Iterable[str], limit: int = 8) -> str:
+    """Some names, and how many more there are."""
+    names = list(names)
+    return ", ".join(names[:limit]) + f" and {len(names) - limit:,} more" * (len(names) > limit)

@@ -1,0 +1,46 @@
+"""The report's figures. Each function takes a result, or a `sel` of one, and returns a matplotlib Figure.
+
+Where a figure shows one cell of a sweep, it is the governing one: that with the highest Pf.
+"""
+
+import os
+from pathlib import Path
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mcsim.files import atomic_path
+from mcsim.reporting.figures.curves import model_curve
+from mcsim.reporting.figures.estimates import (
+    beta_comparison,
+    beta_sweep,
+    convergence,
+    failure_drivers,
+    margin_sweep,
+)
+from mcsim.reporting.figures.factors import calibrated_sweep, calibration_curve, common_beta_sweep
+from mcsim.reporting.figures.outputs import histogram, output_sweep, probability_plot
+from mcsim.reporting.figures.plan import Plan
+from mcsim.reporting.fragility import fragility_figure as fragility
+from mcsim.reporting.fragility import incremental_figure as incremental
+
+__all__ = [
+    "all_figures", "beta_comparison", "beta_sweep", "calibrated_sweep", "calibration_curve",
+    "common_beta_sweep", "convergence", "failure_drivers", "fragility", "histogram", "incremental",
+    "margin_sweep", "model_curve", "output_sweep", "probability_plot", "save",
+]  # fmt: skip
+
+
+def all_figures(result: xr.Dataset) -> dict[str, Figure]:
+    """The figures that the report of this result holds, by the names of their files."""
+    return {planned.name: planned.draw() for planned in Plan(result).figures}
+
+
+def save(result: xr.Dataset, folder: str | os.PathLike[str], format: str = "png") -> list[Path]:
+    """Write the report's figures into a folder, as "png" or "svg". Returns their paths."""
+    paths = []
+    for image in Plan(result).images(format):
+        paths.append(Path(folder, image.file))
+        with atomic_path(paths[-1]) as scratch:
+            scratch.write_bytes(image.content)
+    return paths

@@ -1,0 +1,185 @@
+"""Figures of a limit state: beta over a sweep, what drives failure, and how the estimate settled."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, LogLocator, NullLocator
+
+from mcsim.errors import StudyError
+from mcsim.reporting.cells import Kind, governing, kinds, of_state, states_by_risk, where
+from mcsim.reporting.figures.drawing import (
+    BETA,
+    INK,
+    add_legend,
+    add_pf_scale,
+    label,
+    panels,
+    probability_tick,
+    set_title,
+)
+from mcsim.reporting.figures.grids import (
+    MAX_PANELS,
+    Field,
+    beta_grid,
+    draw_series,
+    grid_of,
+    key_to_marks,
+    limits_of,
+    name_categories,
+    sweep_figure,
+)
+from mcsim.reporting.style import PALETTE, styled
+
+MAX_COMPARED = 20
+_MAX_DRIVERS = 10
+
+
+@styled()
+def beta_sweep(
+    result: xr.Dataset, limit_state: str | None = None, along: str | None = None, max_panels: int = MAX_PANELS
+) -> Figure:
+    """Beta and Pf over the sweep, as lines with their 95 % intervals or as a heat map."""
+    state = of_state(result, limit_state)
+    subject = f"{_name(state)}: reliability{_approximation(state)}"
+    return sweep_figure(_beta_field(state), subject, governing(state), along, max_panels)
+
+
+@styled()
+def margin_sweep(
+    result: xr.Dataset, limit_state: str | None = None, along: str | None = None, max_panels: int = MAX_PANELS
+) -> Figure:
+    """A limit state's margin at the nominal inputs, over the sweep."""
+    state = of_state(result, limit_state)
+    margin = state["nominal_margin"]
+    field = Field(grid_of(margin, margin.values), "margin [N, mm, MPa, s]", levels={"fails below this": 0.0})
+    return sweep_figure(field, f"{_name(state)}: nominal margin", governing(state), along, max_panels)
+
+
+@styled()
+def beta_comparison(result: xr.Dataset) -> Figure:
+    """The limit states side by side, in the governing cell."""
+    states = states_by_risk(result, MAX_COMPARED)
+    if "limit_state" not in result.dims:
+        raise StudyError("this result has no limit states to compare")
+    cell = result.isel(governing(result)).sel(limit_state=states)
+    field = _beta_field(cell)
+    figure, (axes,) = panels()
+    axes.set(ylim=limits_of(field.grid, field), ylabel=BETA)
+    draw_series(axes, np.arange(len(states)), field.grid, PALETTE[0], joined=False)
+    name_categories(axes, states)
+    add_pf_scale(axes)
+    total = result.sizes["limit_state"]
+    subject = (
+        "Limit states" if total == len(states) else f"The {len(states)} likeliest of {total} limit states"
+    )
+    set_title(figure, subject + _approximation(cell), where(cell))
+    add_legend(figure, key_to_marks(field.grid, field.band, joined=False))
+    return figure
+
+
+@styled()
+def failure_drivers(result: xr.Dataset, limit_state: str | None = None) -> Figure:
+    """Each variable's share in failure in the governing cell, and its range over the sweep."""
+    state = of_state(result, limit_state)
+    known = has_drivers(state)
+    if not known.any():
+        raise StudyError(f"'{_name(state)}' has too few failed or safe samples to tell what drives failure")
+    cell = state.isel(governing(state, known))
+    shares, everywhere = 100 * cell["importance"].values, 100 * state["importance"].values[known]
+    order = np.argsort(-shares, kind="stable")
+    top, rest = order[:_MAX_DRIVERS], order[_MAX_DRIVERS:]
+    names = [label(name, 22) for name in cell["variable"].values[top]] + [f"{rest.size} others"] * (
+        rest.size > 0
+    )
+    lengths = np.append(shares[top], shares[rest].sum())[: len(names)]
+    figure, (axes,) = panels()
+    bars = axes.barh(range(len(names)), lengths, 0.6, color=[PALETTE[0]] * top.size + ["0.7"], alpha=0.7)
+    entries = {}
+    if len(everywhere) > 1:
+        least, most = everywhere.min(axis=0)[top], everywhere.max(axis=0)[top]
+        entries["this cell"] = bars[0]
+        entries[f"range over {len(everywhere):,} cells"] = axes.hlines(
+            range(top.size), least, most, INK, lw=1
+        )
+    axes.set_yticks(range(len(names)), names)
+    axes.secondary_yaxis("right").set_yticks(range(len(names)), [f"{length:.0f} %" for length in lengths])
+    spare = max(0, 4 - len(names)) / 2
+    axes.set(xlim=(0, None), ylim=(len(names) - 0.4 + spare, -0.6 - spare))
+    axes.set_xlabel("share in failure [%]")
+    axes.grid(False, axis="y")
+    set_title(figure, f"{_name(state)}: what drives failure", where(cell))
+    add_legend(figure, entries)
+    return figure
+
+
+@styled()
+def convergence(result: xr.Dataset, limit_state: str | None = None) -> Figure:
+    """The estimate of Pf and its interval as the run went on, in the governing cell."""
+    state = of_state(result, limit_state)
+    traced = has_trace(state)
+    if not traced.any():
+        raise StudyError(f"'{_name(state)}' has no sampled estimate whose convergence could be drawn")
+    settled = traced & (kinds(state) <= Kind.DOUBTFUL)
+    cell = state.isel(governing(state, settled if settled.any() else traced))
+    steps = np.isfinite(cell["trace_evaluations"].values)
+    spent, pf, low, high = (
+        cell[f"trace_{name}"].values[steps] for name in ("evaluations", "pf", "pf_low", "pf_high")
+    )
+    positive = np.concatenate([values[values > 0] for values in (pf, low, high)])
+    floor = max(positive.min(), 0.01 * (pf[-1] if pf[-1] > 0 else positive.min())) / 1.3
+    figure, (axes,) = panels()
+    axes.set(xscale="log", yscale="log", ylim=(floor, min(1.3 * positive.max(), 1.05)))
+    entries = {
+        "95 % interval": axes.fill_between(spent, np.maximum(low, floor), high, alpha=0.2, linewidth=0)
+    }
+    seen = pf > 0
+    if seen.any():
+        (entries["estimate"],) = axes.plot(spent, np.where(seen, pf, np.nan), "o-", color=PALETTE[0], ms=3)
+    if not seen.all():
+        look = {"color": PALETTE[0], "mfc": "white", "ms": 4, "mew": 1}
+        (entries["no failure yet: Pf is lower"],) = axes.plot(spent[~seen], high[~seen], "v", **look)
+    _plain_log_ticks(axes.xaxis, EngFormatter(sep=""))
+    _plain_log_ticks(axes.yaxis, probability_tick)
+    axes.set(xlabel="model evaluations", ylabel="failure probability Pf")
+    set_title(figure, f"{_name(state)}: convergence ({cell['method'].item()})", where(cell))
+    add_legend(figure, entries)
+    return figure
+
+
+def has_drivers(state: xr.Dataset) -> Any:
+    """Whether the variables' shares in failure are known, in each cell of one limit state."""
+    if "importance" not in state:
+        return np.zeros(state["pf"].shape, bool)
+    return np.isfinite(state["importance"].values).all(axis=-1) & (kinds(state) <= Kind.DOUBTFUL)
+
+
+def has_trace(state: xr.Dataset) -> Any:
+    """Whether an estimate was recorded on the way, in each cell of one limit state."""
+    if "trace_pf" not in state:
+        return np.zeros(state["pf"].shape, bool)
+    return (np.isfinite(state["trace_pf_high"].values).sum(axis=-1) > 1) & (kinds(state) <= Kind.BELOW)
+
+
+def _name(state: xr.Dataset) -> str:
+    return str(state["limit_state"].item())
+
+
+def _approximation(result: xr.Dataset) -> str:
+    methods = [method.upper() for method in ("form", "sorm") if (result["method"] == method).any()]
+    return f" ({methods[0]} approximation)" if methods else ""
+
+
+def _beta_field(result: xr.Dataset) -> Field:
+    return Field(beta_grid(result, "beta", kinds(result)), BETA, is_beta=True)
+
+
+def _plain_log_ticks(axis: Any, formatter: Any) -> None:
+    low, high = axis.get_view_interval()
+    if high < 10 * low:
+        axis.axes.set(**{f"{axis.axis_name}scale": "linear"})
+        axis.axes.locator_params(axis=axis.axis_name, nbins=5)
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axis.set(major_formatter=formatter, minor_locator=NullLocator())

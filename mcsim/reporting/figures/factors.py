@@ -1,0 +1,105 @@
+"""Figures of a calibration: beta against the factor, and the factor over the design situations."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mcsim.errors import StudyError
+from mcsim.reporting.cells import Kind, Place, spaced, where
+from mcsim.reporting.figures.drawing import BETA, INK, add_legend, add_pf_scale, axis_label, panels, set_title
+from mcsim.reporting.figures.grids import (
+    MAX_LINES,
+    MAX_PANELS,
+    Field,
+    beta_grid,
+    draw_series,
+    grid_of,
+    key_to_marks,
+    limits_of,
+    sweep_figure,
+)
+from mcsim.reporting.style import PALETTE, styled
+from mcsim.reporting.summary import sweep_dims
+from mcsim.reporting.tables import number, shown
+
+_REACH = 4.0  # of the beta axis, to either side of the target
+
+
+@styled()
+def calibration_curve(result: xr.Dataset) -> Figure:
+    """Beta at each value tried, with the target. Of many cells, those spanning the range of the factor."""
+    calibrated = _calibrated(result)
+    key, target = calibrated.attrs["key"], float(calibrated.attrs["target_beta"])
+    order = np.argsort(calibrated.values, axis=None)
+    picked = sorted(order[spaced(order.size, MAX_LINES, 0)])
+    grid = beta_grid(result, "curve_beta")
+    # Steps that only pad a short curve must not be marked as missing.
+    grid[" kind"] = grid[" kind"].where(np.isfinite(result["curve_value"]), Kind.ABSENT)
+    low, high = limits_of(grid, Field(grid, BETA, levels={"": target}))
+    if np.isfinite(calibrated).all():
+        low, high = max(low, target - _REACH), min(high, target + _REACH)
+    figure, (axes,) = panels()
+    axes.set(ylim=(low, high), xlabel=axis_label(key, calibrated), ylabel=BETA)
+    entries: dict[str, Any] = {}
+    for colour, flat in zip(PALETTE, picked, strict=False):
+        at = _place(result, flat)
+        cell = result.isel(at)
+        line = draw_series(axes, shown(cell["curve_value"]), grid.isel(at), colour, joined=True, marked=False)
+        entries[where(cell, at) or "β"] = line
+        axes.plot(shown(cell["calibrated"]), target, "o", color=colour, mec=INK, ms=5, zorder=4)
+    entries[f"target {target:g}"] = axes.axhline(target, color=INK, linestyle="--", linewidth=1)
+    for text, value in _common(result).items():
+        entries[text] = axes.axvline(value, color=INK, linestyle=":", linewidth=1.2)
+    add_pf_scale(axes)
+    notes = [where(result), f"{len(picked)} of {order.size:,} cells" * (len(picked) < order.size)]
+    set_title(figure, f"{calibrated.attrs['limit_state']}: β against {key}", "; ".join(filter(None, notes)))
+    add_legend(figure, entries | key_to_marks(grid, "95 % interval", joined=True))
+    return figure
+
+
+@styled()
+def calibrated_sweep(result: xr.Dataset, along: str | None = None, max_panels: int = MAX_PANELS) -> Figure:
+    """The value that reaches the target, over the sweep."""
+    calibrated = _calibrated(result)
+    key, target = calibrated.attrs["key"], calibrated.attrs["target_beta"]
+    values = (shown(result[f"calibrated{end}"]) for end in ("", "_low", "_high"))
+    kind = np.where(result["calibration_status"].values == "ok", Kind.SOUND, Kind.DOUBTFUL)
+    grid = grid_of(calibrated, *values, kind=kind)  # type: ignore[misc]
+    field = Field(grid, axis_label(key, calibrated), levels=_common(result))
+    return sweep_figure(field, f"{key} for β = {target:g}", _middle(result), along, max_panels)
+
+
+@styled()
+def common_beta_sweep(result: xr.Dataset, along: str | None = None, max_panels: int = MAX_PANELS) -> Figure:
+    """The beta that the common value gives in each cell."""
+    attributes = _calibrated(result).attrs
+    if not _common(result):
+        raise StudyError("this calibration has no common value")
+    levels = {f"target {attributes['target_beta']:g}": float(attributes["target_beta"])}
+    field = Field(beta_grid(result, "common_beta"), BETA, is_beta=True, levels=levels)
+    subject = f"β at the common {attributes['key']} = {number(float(shown(result['common_factor'])))}"
+    lowest = _place(result, np.argmin(np.nan_to_num(result["common_beta"].values, nan=np.inf)))
+    return sweep_figure(field, subject, lowest, along, max_panels)
+
+
+def _calibrated(result: xr.Dataset) -> xr.DataArray:
+    if "calibrated" not in result:
+        raise StudyError("this result is not a calibration")
+    return result["calibrated"]
+
+
+def _common(result: xr.Dataset) -> dict[str, float]:
+    """The common value by its label, if there is one."""
+    value = float(shown(result["common_factor"])) if "common_factor" in result else np.nan
+    return {f"common value {number(value)}": value} if np.isfinite(value) else {}
+
+
+def _place(result: xr.Dataset, flat: Any) -> Place:
+    at = np.unravel_index(flat, result["samples"].shape)
+    return dict(zip(sweep_dims(result), map(int, at), strict=True))
+
+
+def _middle(result: xr.Dataset) -> Place:
+    return {dim: (result.sizes[dim] - 1) // 2 for dim in sweep_dims(result)}

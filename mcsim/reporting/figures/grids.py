@@ -1,0 +1,291 @@
+"""Drawing one value over a sweep: as lines with bands, as points, or as a heat map."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+import xarray as xr
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
+
+from mcsim.errors import StudyError
+from mcsim.reporting.cells import Kind, Place, spaced, value_texts, varying_dims, where
+from mcsim.reporting.figures.drawing import (
+    INK,
+    add_legend,
+    add_pf_scale,
+    axis_label,
+    label,
+    panels,
+    set_title,
+)
+from mcsim.reporting.style import PALETTE
+from mcsim.reporting.tables import number, shown
+
+MAX_LINES = 6
+MAX_PANELS = 4
+_MAX_MARKERS = 25
+_MAX_ANNOTATED = 8, 12  # columns and rows of a heat map
+
+# For what is no plain number: its wording, marker, height in the axes if it has none, and colour in a map.
+_MARKS: dict[Kind, tuple[str, str, float | None, str]] = {
+    Kind.DOUBTFUL: ("status not ok", "o", None, ""),
+    Kind.ABOVE: ("no failure seen: β is higher", "^", None, "#dfe8f3"),
+    Kind.BELOW: ("all failed: β is lower", "v", None, "#f0c9c4"),
+    Kind.HOLDS: ("not random: holds", "s", 0.97, "#d9ecd9"),
+    Kind.FAILS: ("not random: fails", "D", 0.03, "#d98880"),
+    Kind.MISSING: ("no value", "x", 0.03, "0.75"),
+}
+
+
+@dataclass(frozen=True)
+class Field:
+    """A value in every cell of a sweep, in its display unit."""
+
+    grid: xr.Dataset  # value, low, high and kind; where only a bound is known, the value is that bound
+    axis: str  # ready to draw
+    band: str = "95 % interval"
+    is_beta: bool = False
+    levels: dict[str, float] = field(default_factory=dict)  # horizontal lines, by label
+
+
+def grid_of(
+    like: xr.DataArray, value: Any, low: Any = None, high: Any = None, kind: Any = None
+) -> xr.Dataset:
+    """The data of a Field, on the sweep of `like`."""
+    unknown = np.full(like.shape, np.nan)
+    arrays = {
+        "value": value,
+        "low": unknown if low is None else low,
+        "high": unknown if high is None else high,
+        "kind": np.where(np.isfinite(value), Kind.SOUND if kind is None else kind, Kind.MISSING),
+    }
+    if kind is not None:
+        arrays["kind"] = np.where(kind > Kind.BELOW, kind, arrays["kind"])
+    # A leading space keeps these apart from the names of sweep keys.
+    return xr.Dataset({f" {name}": (like.dims, array) for name, array in arrays.items()}, like.coords)
+
+
+def beta_grid(result: xr.Dataset, name: str, kind: Any = None) -> xr.Dataset:
+    """The data of a beta with its `_low` and `_high`. An infinite one stands for its bound."""
+    beta, low, high = (result[name + end].values for end in ("", "_low", "_high"))
+    if kind is None:
+        kind = np.select([beta == math.inf, beta == -math.inf], [Kind.ABOVE, Kind.BELOW], Kind.SOUND)
+    value = np.select(
+        [kind <= Kind.DOUBTFUL, kind == Kind.ABOVE, kind == Kind.BELOW], [beta, low, high], np.nan
+    )
+    return grid_of(result[name], value, low, high, kind)
+
+
+def changing_dims(grid: xr.Dataset) -> list[str]:
+    """The sweep's dimensions that make a difference to a Field."""
+    return varying_dims(*grid.data_vars.values(), among=map(str, grid[" value"].dims))
+
+
+def sweep_figure(
+    shown_field: Field, subject: str, held: Place, along: str | None = None, max_panels: int = MAX_PANELS
+) -> Figure:
+    """One key runs along the axis, a second gives lines or a map, a third panels; others stay at `held`."""
+    grid = shown_field.grid
+    dims = _arranged(grid, along)
+    is_map = len(dims) > 1 and grid.sizes[dims[1]] > MAX_LINES and along is None
+    drawn = dims[: 3 if max_panels > 1 else 2]
+    idle = [dim for dim in held if dim not in dims]
+    grid = grid.isel({dim: held[dim] for dim in held if dim not in drawn}).drop_vars(idle)
+    notes = [where(grid)]
+    for dim, limit in zip(drawn[1:], (math.inf if is_map else MAX_LINES, max_panels), strict=False):
+        if grid.sizes[dim] > limit:
+            notes.append(f"{limit} of {grid.sizes[dim]} values of {grid[dim].attrs['key']}")
+            grid = grid.isel({dim: spaced(grid.sizes[dim], int(limit), held[dim])})
+    grid = grid.sortby([dim for dim in drawn if _is_numeric(grid[dim])])
+    parts = [grid.isel({drawn[2]: i}) for i in range(grid.sizes[drawn[2]])] if drawn[2:] else [grid]
+    figure, all_axes = panels(len(parts))
+    entries: dict[str, Any] = {}
+    for axes, part in zip(all_axes, parts, strict=True):
+        axes.set_title(label(where(part, drawn[2:])), fontsize=9)
+        if is_map:
+            mesh = _draw_map(axes, part.transpose(*drawn[1::-1]), _colour_scale(grid), entries)
+        else:
+            _draw_lines(axes, part.transpose(*drawn[1::-1]), limits_of(grid, shown_field), entries)
+            for (text, level), dashes in zip(shown_field.levels.items(), ("--", ":"), strict=False):
+                entries[text] = axes.axhline(level, color=INK, linestyle=dashes, linewidth=1)
+    if is_map and np.isin(grid[" kind"], (Kind.SOUND, Kind.DOUBTFUL)).any():
+        figure.colorbar(mesh, ax=all_axes, label=shown_field.axis).outline.set_visible(False)
+    elif not is_map:
+        for axes in all_axes[::2]:
+            axes.set_ylabel(shown_field.axis)
+        for axes in all_axes[len(parts) > 1 :: 2] * shown_field.is_beta:
+            add_pf_scale(axes)
+        entries |= key_to_marks(grid, shown_field.band, _is_numeric(grid[drawn[0]]))
+    set_title(figure, subject, "; ".join(filter(None, notes)))
+    add_legend(figure, entries)
+    return figure
+
+
+def limits_of(grid: xr.Dataset, shown_field: Field) -> tuple[float, float]:
+    """A range that holds all that is finite."""
+    parts = [grid[name].values.ravel() for name in (" value", " low", " high")]
+    finite = np.concatenate([*parts, list(shown_field.levels.values())])
+    finite = finite[np.isfinite(finite)]
+    low, high = (finite.min(), finite.max()) if finite.size else (0.0, 1.0)
+    spread = high - low if high - low > 1e-9 * abs(high) else abs(high) or 1.0
+    return low - 0.1 * spread, high + 0.1 * spread
+
+
+def draw_series(axes: Any, x: Any, line: xr.Dataset, colour: Any, joined: bool, marked: bool = True) -> Any:
+    """One line of a Field, on axes whose vertical range is set. Returns its handle for a legend."""
+    value, kind = line[" value"].values, line[" kind"].values
+    known = kind <= Kind.DOUBTFUL
+    y = np.where(known, value, np.nan)
+    low, high = (
+        np.where(known, line[end].values.clip(*axes.get_ylim()), np.nan) for end in (" low", " high")
+    )
+    padded = np.pad(known, 1)
+    alone = known & ~(joined & (padded[:-2] | padded[2:]))
+    if joined:
+        axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+    axes.vlines(x[alone], low[alone], high[alone], color=colour, linewidth=1.2)
+    dots = (kind == Kind.SOUND) & (alone | (marked and len(x) <= _MAX_MARKERS))
+    look = {"color": colour, "markersize": 4, "linestyle": "-" if joined else ""}
+    (handle,) = axes.plot(x, y, marker="o" if dots.any() else "", markevery=dots.tolist(), **look)
+    for special, (_, marker, height, _) in _MARKS.items():
+        at = kind == special
+        if at.any():
+            heights = value[at] if height is None else np.full(at.sum(), height)
+            transform = axes.transData if height is None else axes.get_xaxis_transform()
+            axes.plot(x[at], heights, transform=transform, **_hollow(marker, colour))
+    return handle
+
+
+def key_to_marks(grid: xr.Dataset, band: str, joined: bool) -> dict[str, Any]:
+    """Legend entries for the band and for each special mark in use."""
+    entries: dict[str, Any] = {}
+    if ((grid[" low"].values < grid[" high"].values) & (grid[" kind"].values <= Kind.DOUBTFUL)).any():
+        bar = Line2D([], [], color=INK, marker="|", markersize=9, markeredgewidth=1.2, linestyle="")
+        entries[band] = Patch(color=INK, alpha=0.2, linewidth=0) if joined else bar
+    for special, (text, marker, _, _) in _MARKS.items():
+        if (grid[" kind"].values == special).any():
+            entries[text] = Line2D([], [], **_hollow(marker, INK))
+    return entries
+
+
+def name_categories(axes: Any, names: list[str]) -> None:
+    """Text along the horizontal axis, at 0, 1, 2 and so on."""
+    step = math.ceil(len(names) / 20)
+    texts = [label(name, 22) for name in names[::step]]
+    crowded = len(texts) * (max(map(len, texts)) + 1) > 46
+    slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor", "fontsize": 8} if crowded else {}
+    axes.set_xticks(range(0, len(names), step), texts, **slant)
+    axes.set_xlim(-0.5, len(names) - 0.5)
+    axes.grid(False, axis="x")
+
+
+def _hollow(marker: str, colour: Any) -> dict[str, Any]:
+    return {"marker": marker, "linestyle": "", "color": colour, "mfc": "white", "markersize": 5, "mew": 1.1}
+
+
+def _is_numeric(coordinate: xr.DataArray) -> bool:
+    return coordinate.dtype.kind in "fiu"
+
+
+def _arranged(grid: xr.Dataset, along: str | None) -> list[str]:
+    """The keys that matter, the one for the horizontal axis first."""
+    swept = [str(dim) for dim in grid[" value"].dims]
+    if not swept:
+        raise StudyError("this result has no sweep")
+    dims = sorted(
+        (changing_dims(grid) or swept)[::-1],
+        key=lambda dim: (not _is_numeric(grid[dim]) or grid.sizes[dim] < 3, -grid.sizes[dim]),
+    )
+    if along is None:
+        return [dims[0], *sorted(dims[1:], key=lambda dim: -grid.sizes[dim])]
+    first = along.replace(".", "_")
+    if first not in swept:
+        keys = ", ".join(grid[dim].attrs["key"] for dim in swept)
+        raise StudyError(f"this result does not sweep '{along}'; it sweeps {keys}")
+    return [first, *(dim for dim in dims if dim != first)]
+
+
+def _draw_lines(axes: Any, grid: xr.Dataset, limits: tuple[float, float], entries: dict[str, Any]) -> None:
+    *others, along = map(str, grid[" value"].dims)
+    key, joined = grid[along], _is_numeric(grid[along])
+    lines = [grid.isel({others[0]: i}) for i in range(grid.sizes[others[0]])] if others else [grid]
+    axes.set(ylim=limits, xlabel=axis_label(key.attrs["key"], key))
+    axes.ticklabel_format(useOffset=False)
+    for i, (line, colour) in enumerate(zip(lines, PALETTE, strict=False)):
+        x = shown(key) if joined else np.arange(key.size) + 0.1 * (i - (len(lines) - 1) / 2)
+        handle = draw_series(axes, x, line, colour, joined)
+        if others:
+            entries[where(line, others)] = handle
+    if not joined:
+        name_categories(axes, value_texts(key))
+    elif x.size > 2 and 0 < 30 * x[0] <= x[-1] and np.median(x) < 0.2 * x[-1]:
+        axes.set_xscale("log")
+        axes.xaxis.set(major_formatter=FormatStrFormatter("%g"), minor_formatter=NullFormatter())
+    elif key.dtype.kind != "f":
+        axes.locator_params(axis="x", integer=True)
+
+
+def _colour_scale(grid: xr.Dataset) -> Normalize:
+    known = grid[" value"].values[grid[" kind"].values <= Kind.DOUBTFUL]
+    return Normalize(known.min(), known.max()) if known.size else Normalize(0, 1)
+
+
+def _map_ticks(key: xr.DataArray, most: int) -> tuple[Any, list[str]]:
+    """A map's cells are all of one size. Many evenly spaced values get round ticks between them."""
+    ticks: Any = range(0, key.size, math.ceil(key.size / most))
+    if not _is_numeric(key):
+        return ticks, [label(text, 16) for text in value_texts(key[list(ticks)])]
+    values = shown(key)
+    marked = values[list(ticks)]
+    if (
+        key.size > most
+        and key.dtype.kind == "f"
+        and np.allclose(np.diff(values), values[1] - values[0], atol=0)
+    ):
+        marked = [
+            v for v in MaxNLocator(6).tick_values(values[0], values[-1]) if values[0] <= v <= values[-1]
+        ]
+        ticks = np.interp(marked, values, range(key.size))
+    return ticks, [number(value) for value in marked]
+
+
+def _draw_map(axes: Any, grid: xr.Dataset, scale: Normalize, entries: dict[str, Any]) -> Any:
+    value, kind = grid[" value"].values, grid[" kind"].values
+    rows, columns = (grid[dim] for dim in grid[" value"].dims)
+    edges = np.arange(columns.size + 1) - 0.5, np.arange(rows.size + 1) - 0.5
+    known = np.ma.masked_where(kind > Kind.DOUBTFUL, value)
+    colours = sns.color_palette("viridis", as_cmap=True)
+    mesh = axes.pcolormesh(*edges, known, cmap=colours, norm=scale, rasterized=True)
+    for special, (text, _, _, colour) in _MARKS.items():
+        at = kind == special
+        if colour and at.any():
+            axes.pcolormesh(
+                *edges, np.ma.masked_where(~at, at), cmap=ListedColormap([colour]), rasterized=True
+            )
+            entries[text] = Patch(color=colour)
+        elif at.any():
+            y, x = np.nonzero(at)
+            look = _hollow("o", INK) | {"markersize": min(3, 60 / max(value.shape)), "mew": 0.4}
+            (entries[text],) = axes.plot(x + 0.35, y + 0.3, **look)
+    if columns.size <= _MAX_ANNOTATED[0] and rows.size <= _MAX_ANNOTATED[1]:
+        for (y, x), cell in np.ndenumerate(value):
+            if kind[y, x] <= Kind.BELOW:
+                sign = {Kind.ABOVE: ">", Kind.BELOW: "<"}.get(Kind(kind.item(y, x)), "")
+                colour = "white" if not sign and scale(cell) < 0.6 else "black"
+                text = sign + number(cell, 3)
+                axes.text(x, y, text, ha="center", va="center", size=6.5, color=colour, in_layout=False)
+    elif _is_numeric(rows) and _is_numeric(columns) and known.count() > 3 and np.ptp(known) > 0:
+        axes.clabel(axes.contour(known, 6, colors="white", linewidths=0.6), fontsize=7, fmt="%g")
+    for axis, key in ((axes.xaxis, columns), (axes.yaxis, rows)):
+        axis.set_ticks(*_map_ticks(key, 7 if key is columns else 12), fontsize=8)
+        axis.set_label_text(axis_label(key.attrs["key"], key))
+    if not _is_numeric(columns):
+        name_categories(axes, value_texts(columns))
+    axes.grid(False)
+    return mesh

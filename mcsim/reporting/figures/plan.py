@@ -1,0 +1,171 @@
+"""Which figures a report holds. Their number is bounded, and what is left out is said."""
+
+import io
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mcsim.errors import StudyError, StudyWarning
+from mcsim.reporting.cells import Kind, kinds, listed, of_state, output_names, states_by_risk
+from mcsim.reporting.figures import curves, estimates, factors, outputs
+from mcsim.reporting.figures.drawing import PANEL_WIDTH
+from mcsim.reporting.figures.grids import changing_dims
+from mcsim.reporting.fragility import fragility_figure
+from mcsim.reporting.style import styled
+from mcsim.reporting.tables import is_deterministic
+
+MAX_STATES = 4
+MAX_OUTPUTS = 6
+MAX_CURVES = 12
+MEDIA_TYPES = {"png": "image/png", "svg": "image/svg+xml"}
+_DPI = 170
+
+
+@dataclass(frozen=True)
+class Planned:
+    """A figure that is still to be drawn."""
+
+    section: str
+    name: str  # of its file, without the suffix
+    caption: str
+    draw: Callable[[], Figure]
+
+
+@dataclass(frozen=True)
+class Image:
+    """A figure as the content of a file."""
+
+    planned: Planned
+    file: str
+    content: bytes
+    is_wide: bool
+
+
+class Plan:
+    """The figures of one result, with sentences on those left out by section."""
+
+    def __init__(self, result: xr.Dataset) -> None:
+        self.result = result
+        self.figures: list[Planned] = []
+        self.left_out: dict[str, list[str]] = defaultdict(list)
+        self._is_swept = result["samples"].size > 1
+        if "calibrated" in result:
+            self._plan_calibration()
+        if "pf" in result:
+            self._plan_estimates()
+        self._plan_outputs()
+        names = [name for name in curves.curve_names(result) if curves.has_points(result, name).any()]
+        for name in self._first("curves", "curve", names, MAX_CURVES):
+            self._add("curves", "curve", name, "The model's curve {}.", curves.model_curve)
+
+    def images(self, format: str) -> Iterator[Image]:
+        """Each figure as PNG or SVG. One that cannot be drawn costs only itself."""
+        if format not in MEDIA_TYPES:
+            raise StudyError(f"unknown figure format '{format}'; choose png or svg")
+        for planned in self.figures:
+            try:
+                figure = planned.draw()
+                content = _render(figure, format)
+            except Exception as error:
+                trouble = f"The figure {planned.name} could not be drawn: {error}."
+                warnings.warn(trouble, StudyWarning, stacklevel=2)
+                self.left_out[planned.section].append(trouble)
+            else:
+                yield Image(
+                    planned, f"{planned.name}.{format}", content, figure.get_figwidth() > 1.5 * PANEL_WIDTH
+                )
+
+    def _add(self, section: str, kind: str, subject: str, caption: str, draw: Callable[..., Figure]) -> None:
+        """A file name keeps letters and digits of any script, and is unique even where case is ignored."""
+        safe = re.sub(r"\W+", "_", subject)[:50]
+        name = stem = f"{kind}-{safe}" if subject else kind
+        taken, count = {planned.name.casefold() for planned in self.figures}, 1
+        while name.casefold() in taken:
+            count += 1
+            name = f"{stem}-{count}"
+        arguments = (self.result, subject) if subject else (self.result,)
+        self.figures.append(Planned(section, name, caption.format(subject), partial(draw, *arguments)))
+
+    def _first(self, section: str, what: str, names: Sequence[str], limit: int) -> Sequence[str]:
+        if names[limit:]:
+            self.left_out[section].append(
+                f"To keep this short, no {what} is drawn for {listed(names[limit:])}."
+            )
+        return names[:limit]
+
+    def _plan_calibration(self) -> None:
+        result, add = self.result, partial(self._add, "calibration")
+        caption = "Beta at the values tried. A dot marks where the target is reached."
+        add("calibration", "", caption, factors.calibration_curve)
+        if self._is_swept and np.isfinite(result["calibrated"]).any():
+            add("calibrated", "", "The value that reaches the target in each cell.", factors.calibrated_sweep)
+        if self._is_swept and "common_factor" in result and np.isfinite(result["common_factor"]):
+            add("common-beta", "", "The beta that the common value gives.", factors.common_beta_sweep)
+
+    def _plan_estimates(self) -> None:
+        result = self.result
+        drawn = states_by_risk(result, MAX_STATES)
+        others = [str(name) for name in np.atleast_1d(result["limit_state"].values) if name not in drawn]
+        if others:
+            self.left_out["estimates"].append(
+                f"Figures are drawn for the {MAX_STATES} likeliest limit states, not for {listed(others)}."
+            )
+        if "fragility_median" in result:
+            caption = "Incremental dynamic analysis, and the fragility curves fitted to Pf."
+            self._add("estimates", "fragility", "", caption, fragility_figure)
+        if not self._is_swept and len(drawn) > 1 and (kinds(result) <= Kind.BELOW).any():
+            self._add("estimates", "limit-states", "", "Beta of each limit state.", estimates.beta_comparison)
+        at_target = result["calibrated"].attrs["limit_state"] if "calibrated" in result else None
+        for name in drawn:
+            state = of_state(result, name)
+            kind = kinds(state)
+            if self._is_swept and name != at_target and (kind <= Kind.BELOW).any():
+                self._add(
+                    "estimates", "beta", name, "Beta and Pf of {} over the sweep.", estimates.beta_sweep
+                )
+            elif self._is_swept and np.isin(kind, (Kind.HOLDS, Kind.FAILS)).any():
+                self._add("estimates", "margin", name, "Margin of {} over the sweep.", estimates.margin_sweep)
+            if estimates.has_drivers(state).any() and state.sizes["variable"] > 1:
+                caption = "Share of each random variable in the failure of {}."
+                self._add("drivers", "drivers", name, caption, estimates.failure_drivers)
+            if estimates.has_trace(state).any():
+                caption = "Pf of {} as the run went on."
+                self._add("convergence", "convergence", name, caption, estimates.convergence)
+
+    def _plan_outputs(self) -> None:
+        result = self.result
+        names = output_names(result)
+        scattered = [name for name in names if outputs.scatters(result, name).any()]
+        drawn = self._first("outputs", "distribution", scattered, MAX_OUTPUTS)
+        continuous = [
+            name for name in drawn if outputs.is_continuous(outputs.sampled_cell(result, name), name)
+        ]
+        for name in continuous:
+            caption = "Histogram of {}. The fitted curves have the samples' mean and standard deviation."
+            self._add("outputs", "histogram", name, caption, outputs.histogram)
+            caption = "Probability plot of {}: how well the fitted curves follow its tails."
+            self._add("outputs", "probability", name, caption, outputs.probability_plot)
+        for name in (name for name in drawn if name not in continuous):
+            self._add(
+                "outputs", "histogram", name, "Share of the samples at each value of {}.", outputs.histogram
+            )
+        changing = [name for name in names if changing_dims(outputs.output_field(result, name).grid)]
+        caption = "{} over the sweep." if is_deterministic(result) else "Mean of {} over the sweep."
+        for name in self._first("outputs", "sweep", changing, MAX_OUTPUTS):
+            self._add("outputs", "sweep", name, caption, partial(outputs.output_sweep, max_panels=1))
+
+
+def _render(figure: Figure, format: str) -> bytes:
+    buffer = io.BytesIO()
+    with styled():
+        figure.savefig(
+            buffer, format=format, dpi=_DPI, metadata={"Date" if format == "svg" else "Software": None}
+        )
+    return buffer.getvalue()

@@ -1,0 +1,162 @@
+"""report.html: one page that needs no other file, no script and no network."""
+
+import base64
+import io
+import json
+import re
+from dataclasses import dataclass, field
+
+import jinja2
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib import font_manager
+
+import mcsim
+from mcsim.reporting import page_tables
+from mcsim.reporting.answer import answer
+from mcsim.reporting.cells import shortened
+from mcsim.reporting.figures.plan import MEDIA_TYPES, Image, Plan
+from mcsim.reporting.page_tables import Table
+from mcsim.reporting.study_text import study_toml
+from mcsim.reporting.style import styled
+from mcsim.reporting.tables import is_deterministic
+
+_MAX_WARNINGS = 30
+_MAX_STUDY = 40_000  # characters
+_FIRST_JAPANESE = "\u3000"
+_NUMERIC = re.compile(r"([<>] )?[-+]?([\d.,]+(e[-+]\d+)?|inf)?( to \S+)?")
+_STATUSES = {
+    "no_failures": "no failure was seen, so Pf has only an upper bound and is not zero",
+    "precision_not_met": "the estimate is less sure than was asked for",
+    "invalid_samples": "some samples gave no number; Pf counts them as failed, and its lower end as safe",
+    "not_converged": "there is no estimate",
+    "not_applicable": "the model has no such limit state in this cell",
+}
+
+
+@dataclass
+class Section:
+    """A numbered part of the report. One that has no table, figure or note is left out."""
+
+    key: str
+    title: str
+    text: str = ""
+    tables: list[Table] = field(default_factory=list)
+    images: list[Image] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def build_report(result: xr.Dataset, format: str = "png") -> tuple[str, dict[str, bytes]]:
+    """The page, and the figures in it by file name."""
+    plan = Plan(result)
+    images = list(plan.images(format))
+    sections = _sections(result)
+    for section in sections:
+        section.images = [image for image in images if image.planned.section == section.key]
+        section.notes += plan.left_out[section.key]
+    warnings = result.attrs["warnings"].splitlines()
+    study = study_toml(json.loads(result.attrs["study"]))
+    content = {
+        "title": shortened(result.attrs["title"], 300) or "Reliability study",
+        "attrs": result.attrs,
+        "generator": mcsim.__version__,
+        "answer": answer(result),
+        "warnings": [shortened(line, 1000) for line in warnings[:_MAX_WARNINGS]],
+        "more_warnings": len(warnings[_MAX_WARNINGS:]),
+        "sections": [section for section in sections if section.tables or section.images or section.notes],
+        "media_type": MEDIA_TYPES[format],
+        "assumptions": result.attrs["assumptions"].splitlines(),
+        "command": "calibrate" if "calibrated" in result else "run",
+        "study": study if len(study) <= _MAX_STUDY else "",
+        "files": page_tables.files_table(result),
+        "versions": json.loads(result.attrs["versions"]),
+    }
+    template = _environment().get_template("report.html")
+    page = template.render(content)
+    if font := _embedded_font(page):
+        page = template.render(content, font=font)
+    return page, {image.file: image.content for image in images}
+
+
+def _sections(result: xr.Dataset) -> list[Section]:
+    is_swept, is_calibrated = result["samples"].size > 1, "calibrated" in result
+    overview = (
+        page_tables.governing_table(result) if is_swept and result.sizes.get("limit_state", 0) > 1 else []
+    )
+    estimates = [*page_tables.fragility_table(result), *overview, *page_tables.estimate_tables(result)]
+    seen = set(np.unique(result["status"])) if "pf" in result else set()
+    statuses = [f"{status}: {meaning}." for status, meaning in _STATUSES.items() if status in seen]
+    definitions = [
+        table for what in ("limit_states", "outputs") for table in page_tables.meanings_table(result, what)
+    ]
+    is_check = is_deterministic(result)
+    return [
+        Section("inputs", "The study", tables=[*page_tables.input_tables(result), *definitions]),
+        Section(
+            "calibration", "Calibration",
+            "The sections that follow describe each cell at its calibrated value; where it has none, at the "
+            "value tried that came nearest." * is_calibrated,
+            page_tables.calibration_table(result),
+        ),
+        Section(
+            "estimates", "Limit states" if is_check else "Failure probability",
+            "" if is_check else "Pf is the probability that a margin is below zero, and beta = −Φ⁻¹(Pf). "
+            "Intervals cover sampling error only, not doubt about the model or its inputs.",
+            estimates, notes=statuses,
+        ),
+        Section("outputs", "Outputs", tables=page_tables.output_table(result)),
+        Section(
+            "drivers", "What drives failure",
+            "A variable's share tells how far it differs among the failures from its whole distribution. For "
+            "a plane limit state it equals the square of the sensitivity factor alpha.",
+            page_tables.design_point_table(result),
+        ),
+        Section("curves", "The model's curves"),
+        Section("convergence", "Convergence"),
+    ]  # fmt: skip
+
+
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("mcsim.reporting"), autoescape=True, trim_blocks=True, lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )  # fmt: skip
+    environment.filters |= {"base64": _base64, "column_classes": _column_classes}
+    return environment
+
+
+def _base64(content: bytes) -> str:
+    return base64.b64encode(content).decode()
+
+
+def _column_classes(table: Table) -> list[str]:
+    """Numbers go to the right and stay on one line; long text may break anywhere."""
+    return [
+        "number"
+        if all(map(_NUMERIC.fullmatch, cells))
+        else "long"
+        if any(len(word) > 24 for cell in cells for word in cell.split())
+        else "text"
+        for cells in zip(*table.rows, strict=True)
+    ]
+
+
+def _embedded_font(page: str) -> bytes:
+    """The figures' Japanese font, cut down to the characters of the page, for readers who have none."""
+    characters = "".join(sorted(char for char in set(page) if char >= _FIRST_JAPANESE))
+    with styled():
+        families = mpl.rcParams["font.family"][1:]
+    if not characters or not families:
+        return b""
+    from fontTools import subset
+
+    options = subset.Options(flavor="woff", name_IDs=["*"], layout_features=[], hinting=False)
+    path = font_manager.findfont(font_manager.FontProperties(family=[families[0]]))
+    buffer = io.BytesIO()
+    with subset.load_font(str(path), options) as font:
+        cutter = subset.Subsetter(options)
+        cutter.populate(text=characters)
+        cutter.subset(font)
+        subset.save_font(font, buffer, options)
+    return buffer.getvalue()
