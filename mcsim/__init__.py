@@ -4,24 +4,31 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from mcsim.errors import RunError, StudyError, StudyWarning
+from mcsim.version import VERSION
 
 if TYPE_CHECKING:
     from mcsim.api import calibrate, check, load, run
+    from mcsim.calibration.fitting import fit_bias
     from mcsim.models.contract import Batch, Curve, Input, Model, Option, Output, Premise
     from mcsim.models.functions import model
+    from mcsim.reporting import figures
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "Batch", "Curve", "Input", "Model", "Option", "Output", "Premise", "RunError", "StudyError",
-    "StudyWarning", "calibrate", "check", "load", "model", "run",
+    "StudyWarning", "calibrate", "check", "figures", "fit_bias", "load", "model", "run",
 ]  # fmt: skip
+
+_HOMES = {"model": "models.functions", "fit_bias": "calibration.fitting"}
 
 
 def __getattr__(name: str) -> Any:
     """Import the numerical libraries only when first needed, so that the command line starts quickly."""
     if name not in __all__:
         raise AttributeError(f"module 'mcsim' has no attribute '{name}'")
-    home = "models.functions" if name == "model" else "api" if name.islower() else "models.contract"
+    if name == "figures":
+        return importlib.import_module("mcsim.reporting.figures")
+    home = _HOMES.get(name, "api" if name.islower() else "models.contract")
     return getattr(importlib.import_module(f"mcsim.{home}"), name)
 
 

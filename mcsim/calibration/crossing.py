@@ -47,7 +47,7 @@ class Solution(NamedTuple):
 
 @dataclass
 class Crossing:
-    """The search in one cell. Run the trials that `wanted` asks for and `add` them, until it asks for none."""
+    """The search in one cell: run the trials that `wanted` asks for and `add` them, until it wants none."""
 
     target: float
     trials: dict[float, Trial] = field(default_factory=dict)

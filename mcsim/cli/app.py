@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 import mcsim
-from mcsim.cli import catalog, fit, motion, presets, reproduce, run
-from mcsim.cli.terminal import complain
+from mcsim.cli import catalog, fit, motion, presets, report, reproduce, run
+from mcsim.cli.terminal import complain, warn, warnings_given
 from mcsim.errors import RunError, StudyError, StudyWarning
 
 app = typer.Typer(
@@ -21,7 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    run.run, run.calibrate, run.check, catalog.new, catalog.models, catalog.studies,
+    run.run, run.calibrate, run.check, report.report, catalog.new, catalog.models, catalog.studies,
     presets.presets, fit.fit, motion.motion, reproduce.reproduce, catalog.schema,
 ):  # fmt: skip
     app.command()(command)
@@ -53,12 +53,13 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a console that can't show a name must not end the run
     log, notices = logging.getLogger("mcsim"), _Notices()
+    warnings_given.clear()
     log.setLevel(logging.INFO)
     log.addHandler(notices)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", StudyWarning)
-            warnings.showwarning = lambda message, *details, **more: complain(f"Warning: {message}")
+            warnings.showwarning = lambda message, *details, **more: warn(str(message))
             app(arguments, prog_name="mcsim")
     except (StudyError, RunError, OSError, MemoryError) as error:
         if os.environ.get("MCSIM_TRACEBACK"):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import mcsim
-from mcsim.cli.terminal import progress_bar, say, show_table
+from mcsim.cli.terminal import progress_bar, say, show_table, warn
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -108,5 +108,5 @@ def _show(result: "xr.Dataset") -> None:
     ):
         if table is not None:
             show_table(table.title, table.header, table.rows)
-    if result.attrs["warnings"]:
-        say("\n" + "\n".join(f"Warning: {line}" for line in result.attrs["warnings"].splitlines()))
+    for line in result.attrs["warnings"].splitlines():
+        warn(line)

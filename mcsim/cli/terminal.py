@@ -9,6 +9,8 @@ _MAX_ROWS = 120
 _QUIET_SECONDS = 1.5  # before a run counts as long
 _LOG_EVERY = 10.0
 
+warnings_given: set[str] = set()
+
 
 def printable(text: str) -> str:
     """Text with no control characters but newlines."""
@@ -23,6 +25,14 @@ def say(text: str = "") -> None:
 def complain(text: str) -> None:
     """A line for the error stream."""
     print(printable(text), file=sys.stderr)
+
+
+def warn(text: str) -> None:
+    """A warning, unless this command has given it already."""
+    if text not in warnings_given:
+        warnings_given.add(text)
+        sys.stdout.flush()
+        complain(f"Warning: {text}")
 
 
 def show_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

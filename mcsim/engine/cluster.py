@@ -7,9 +7,9 @@ from typing import TypeVar
 
 import joblib
 
-import mcsim
 from mcsim.engine.workers import run_in_parallel
 from mcsim.errors import RunError, StudyError
+from mcsim.version import VERSION
 
 Result = TypeVar("Result")
 
@@ -71,6 +71,6 @@ class Cluster:
             return __import__("mcsim").__version__
 
         for worker, version in self._client.run(installed_version, on_error="return").items():
-            if version != mcsim.__version__ and not isinstance(version, OSError):
-                raise StudyError(f"the worker {worker} needs mcsim {mcsim.__version__}, but has: {version}")
+            if version != VERSION and not isinstance(version, OSError):
+                raise StudyError(f"the worker {worker} needs mcsim {VERSION}, but has: {version}")
         return max(1, sum(self._client.nthreads().values()))

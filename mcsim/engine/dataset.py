@@ -74,9 +74,13 @@ class _Table:
             self.coordinates[axis.name] = (axis.name, coordinate.values, attributes)
 
     def add(
-        self, name: str, dims: tuple[str, ...], of_cell: Callable[[CellResult], Any], attributes: dict[str, Any],
+        self,
+        name: str,
+        dims: tuple[str, ...],
+        of_cell: Callable[[CellResult], Any],
+        attributes: dict[str, Any],
         missing: Any = math.nan,
-    ) -> None:  # fmt: skip
+    ) -> None:
         values = _padded([of_cell(result) for result in self.results], len(dims), missing)
         self.variables[name] = (
             (*self.sweep, *dims),

@@ -9,7 +9,6 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
-import mcsim
 from mcsim.engine.runner import CellResult
 from mcsim.estimators.contract import Estimate, Status
 from mcsim.study.cell import Cell
@@ -19,6 +18,7 @@ from mcsim.study.study import Study
 from mcsim.study.sweep import label_of
 from mcsim.units import display_unit
 from mcsim.variables.distributions import Truncated
+from mcsim.version import VERSION
 
 FORMAT_VERSION = 1
 
@@ -65,7 +65,7 @@ def _json(value: Any) -> str:
 @cache
 def _versions() -> dict[str, str]:
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "xarray", "joblib")}
-    return {"mcsim": mcsim.__version__, "python": platform.python_version(), **libraries}
+    return {"mcsim": VERSION, "python": platform.python_version(), **libraries}
 
 
 def _resolved(study: Study) -> dict[str, Any]:

@@ -62,7 +62,7 @@ class Sampler:
 
     def _resume(self, watch: Watch, schedule: Schedule) -> _Lane:
         cell = watch.cell
-        # A plain run can be carried on to more samples or a tighter target; auto's path depends on its target.
+        # A plain run can go on to more samples or a tighter target; auto's path depends on its target.
         fixed = schedule.target_cov is None
         path = None if fixed else (schedule.first_check, schedule.hands_over and schedule.target_cov)
         nodes = [(cell.keys[node], cell.nominal[node]) for node in watch.targets]

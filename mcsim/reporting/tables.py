@@ -167,7 +167,10 @@ def calibration_table(result: xr.Dataset) -> TextTable | None:
         title += f", 95 % interval {_interval(lowest, highest, number)}"
         header += ["weight", "beta at the common value"]
         for row, (at, _) in zip(rows, sweep_cells(result), strict=True):
-            row += [number(result["common_weight"].values[at], 3), index(result["common_beta"].values[at])]
+            row += [
+                number(result["common_weight"].values[at], 3),
+                _beta(*(result[f"common_beta{end}"].values[at] for end in ("", "_low", "_high"))),
+            ]
     return TextTable(title, header, rows)
 
 
@@ -206,16 +209,24 @@ def _margin_table(result: xr.Dataset) -> TextTable:
     return TextTable("Limit states", ["limit state", *sweep_header(result), "verdict"], rows)
 
 
+def _beta(beta: float, low: float, high: float) -> str:
+    """A bound, where no sample failed or none survived."""
+    if beta == math.inf and math.isfinite(low):
+        return f"> {index(low)}"
+    return f"< {index(high)}" if beta == -math.inf and math.isfinite(high) else index(beta)
+
+
 def _interval(low: float, high: float, form: Any) -> str:
     return BLANK if math.isnan(low) and math.isnan(high) else f"{form(low)} to {form(high)}"
 
 
 def _estimate_row(cell: dict[str, Any]) -> list[str]:
-    pf, beta, status = probability(cell["pf"]), index(cell["beta"]), str(cell["status"])
+    pf, status = probability(cell["pf"]), str(cell["status"])
+    beta = _beta(cell["beta"], cell["beta_low"], cell["beta_high"])
     if status == "no_failures":
-        pf, beta = f"< {probability(cell['pf_high'])}", f"> {index(cell['beta_low'])}"
-    elif cell["pf"] == 1 and cell["beta"] == -math.inf:
-        beta = f"< {index(cell['beta_high'])}" if math.isfinite(cell["beta_high"]) else beta
+        pf = f"< {probability(cell['pf_high'])}"
+    elif cell["pf"] == 0 and math.isfinite(cell["beta"]):
+        pf = "< 1e-300"
     if cell["invalid"]:
         status += f" ({cell['invalid']:,} invalid, {100 * cell['invalid'] / cell['evaluations']:.3g} %)"
     method = str(cell["method"]) + " (approximate)" * (cell["method"] in ("form", "sorm"))

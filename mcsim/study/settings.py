@@ -55,6 +55,6 @@ def resolve_settings(analysis: Analysis, available: Iterable[str]) -> Settings:
     stops_at_target = bool(chosen) and analysis.samples is None and method not in APPROXIMATIONS
     target_cov = (analysis.target_cov or DEFAULT_TARGET_COV) if stops_at_target else None
     return Settings(
-        method, tuple(dict.fromkeys(chosen)), analysis.seed, target_cov, analysis.samples, analysis.max_samples,
-        analysis.keep_samples,
+        method, tuple(dict.fromkeys(chosen)), analysis.seed, target_cov, analysis.samples,
+        analysis.max_samples, analysis.keep_samples,
     )  # fmt: skip

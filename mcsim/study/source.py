@@ -124,7 +124,7 @@ def _explain(message: str, text: str) -> str:
         r"=\s*-?\d+,\d": "write decimals with a point, and no thousands separator",
         r"[=\[,]\s*-?\.\d|\d\.\s*([,}\]]|$)": "a number needs digits on both sides of its point, such as 0.5",
         r"\{[^}]*$": "a table in braces must stay on one line",
-        r"=\s*(?!true|false)([\d.]+\s*[^\d\s,}\].#eE_]|[^\W\d])": 'text and units need quotes, such as "300 mm"',
+        r"=\s*(?!true|false)([\d.]+\s*[^\d\s,}\].#eE_]|[^\W\d])": 'text needs quotes, as in "300 mm"',
     }
     hint = next((hint for pattern, hint in hints.items() if re.search(pattern, line[:300])), "")
     if re.match("Cannot (overwrite|declare)|Duplicate", message):

@@ -95,7 +95,8 @@ class Study:
                 content = with_value(content, key, self._with_unit(key, value))
             return self._shop.build(content, label)
         except StudyError as error:
-            raise type(error)(f"{error} (where {label})" if label else str(error)) from error.__cause__
+            doubts = "".join(f"\n  Also, {warning}" for warning in self.warnings[:3])  # often the real cause
+            raise type(error)(f"{error}{f' (where {label})' * bool(label)}{doubts}") from error.__cause__
 
     def check_key(self, key: str, values: tuple[Any, ...], place: str) -> None:
         """Refuse a key that cannot be swept or varied over these values."""

@@ -1,0 +1,216 @@
+"""Yamanaka and Fujii, "A probabilistic study of the flexural strength of RC beams"."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from scipy.special import ndtr, ndtri
+
+from mcsim.calibration.factors import normal_reduction_factor
+from mcsim.reporting import figures
+from mcsim.reporting.style import new_figure, styled
+from mcsim.reproduction.paper import Paper
+from mcsim.units import parse_unit
+
+SHAPES = {"rectangle": "Rectangle", "tee": "T section"}
+STEEL_COVS = [0.05, 0.1]
+KGF_PER_CM2, TONNE_METRE = parse_unit("kgf/cm2")[0], parse_unit("tf*m")[0]
+_BY_ESTIMATE = {"analysis.target_cov": 0.01, "analysis.method": "auto"}
+
+Results = dict[str, xr.Dataset]
+
+
+def reproduce(paper: Paper) -> None:
+    """Figures 1 to 8, Table 1 and the girder example."""
+    _material_effects(paper)
+    _failure_modes(paper)
+    _distribution(paper)
+    _table_1(paper)
+    _girder(paper)
+
+
+def _both_shapes(paper: Paper, sweep: dict[str, Any], **overrides: Any) -> Results:
+    return {shape: paper.run(shape, {"sweep": sweep, **overrides}) for shape in SHAPES}
+
+
+def _material_effects(paper: Paper) -> None:
+    concrete = {"from": "160 kgf/cm2", "to": "400 kgf/cm2", "steps": 7}
+    steel = {"from": "2000 kgf/cm2", "to": "4000 kgf/cm2", "steps": 5}
+    by_fc = _both_shapes(paper, {"fy.cov": STEEL_COVS, "fc.mean": concrete})
+    by_fy = _both_shapes(paper, {"fy.cov": STEEL_COVS, "fy.mean": steel})
+    by_fc_cov = _both_shapes(paper, {"fy.cov": STEEL_COVS, "fc.cov": [0.1, 0.15, 0.2, 0.25, 0.3]})
+    by_fy_cov = _both_shapes(
+        paper, {"fc.cov": [0.1, 0.2, 0.3], "fy.cov": [0.025, 0.05, 0.075, 0.1, 0.125, 0.15]}
+    )
+    paper.save(_strength_figure(by_fc, "Mean concrete strength [kgf/cm2]", 1 / KGF_PER_CM2), "figure-1")
+    paper.save(_strength_figure(by_fy, "Mean steel yield strength [kgf/cm2]", 1 / KGF_PER_CM2), "figure-2")
+    paper.save(_strength_figure(by_fc_cov, "COV of concrete strength [%]", 100), "figure-3")
+    paper.save(_strength_figure(by_fy_cov, "COV of steel yield strength [%]", 100), "figure-4")
+    for shape in SHAPES:
+        for number, material, results in ((1, "concrete", by_fc), (2, "steel", by_fy)):
+            mean = results[shape]["M_u_mean"].sel(fy_cov=0.1)
+            strengths = mean[mean.dims[0]].values
+            power = np.log(mean.values[-1] / mean.values[0]) / np.log(strengths[-1] / strengths[0])
+            paper.claim(
+                f"Figure {number}, {shape}: power of the mean {material} strength in the mean moment",
+                "very small" if material == "concrete" else "large", power,
+                power < 0.1 if material == "concrete" else power > 0.9, "Read as below 0.1 and above 0.9.",
+            )  # fmt: skip
+        for steel_cov, (least, most) in paper.published["strength_cov_range"].items():
+            covs = 100 * by_fc_cov[shape]["M_u_cov"].sel(fy_cov=int(steel_cov) / 100)
+            name = f"Figure 3, {shape}, steel COV {steel_cov} %: strength COV [%] at concrete COV"
+            paper.compare(f"{name} 10 %", least, covs.values[0], 0.5, "The size is assumed.")
+            paper.compare(
+                f"{name} 30 %", most, covs.values[-1], 0.5, "The range is taken as 10 to 30 %.",
+                "At 30 % the COV is driven by rare draws of very weak concrete, which a small sample misses.",
+            )  # fmt: skip
+        covs = by_fy_cov[shape]["M_u_cov"].sel(fc_cov=0.1)
+        paper.compare(
+            f"Figure 4, {shape}: strength COV over steel COV at 10 %", 1, covs.sel(fy_cov=0.1).item() / 0.1,
+            0.1, 'The paper says "almost equal".',
+        )  # fmt: skip
+
+
+def _failure_modes(paper: Paper) -> None:
+    ratios = {"from": 0.1, "to": 1.2, "steps": 23}
+    results = _both_shapes(paper, {"fy.cov": STEEL_COVS, "p_over_pb": ratios}, **_BY_ESTIMATE)
+    for number, shape in ((5, "rectangle"), (6, "tee")):
+        paper.save(_mode_figure(results[shape], SHAPES[shape]), f"figure-{number}")
+        crushing = results[shape]["pf"].sel(limit_state="crushing")
+        for steel_cov, onset in paper.published["onset"][shape].items():
+            remark = (
+                f"Computed is the probability of crushing at p/pb = {onset}. "
+                "An onset depends on the sample size, "
+            )
+            remark += "which the paper leaves out" + (
+                ", as it does this section's size; its two onsets also look swapped."
+                if shape == "tee"
+                else "."
+            )
+            probability = crushing.sel(fy_cov=int(steel_cov) / 100, p_over_pb=onset).item()
+            quantity = f"Figure {number}, {shape}, steel COV {steel_cov} %: p/pb where crushing starts"
+            paper.not_comparable(quantity, onset, probability, remark)
+    balanced, published = results["rectangle"].sel(p_over_pb=1.0), paper.published["balanced"]
+    about = 'The paper says "about".'
+    share = 100 * balanced["pf"].sel(limit_state="crushing", fy_cov=0.1).item()
+    paper.compare("Figure 5: crushing at p/pb = 1 [%]", published["crushing_percent"], share, 2, about)
+    cov = 100 * balanced["M_u_cov"].sel(fy_cov=0.05).item()
+    paper.compare(
+        "Figure 5: strength COV at p/pb = 1, steel COV 5 % [%]", published["strength_cov"], cov, 0.75, about
+    )
+    cov = results["tee"]["M_u_cov"].sel(fy_cov=0.05, p_over_pb=1.0).item()
+    paper.compare(
+        "Figure 6: strength COV over concrete COV where all samples crush", 1, cov / 0.1, 0.1, about
+    )
+    poor = paper.published["poor_concrete"]
+    result = paper.run(
+        "rectangle", {"p_over_pb": poor["p_over_pb"], "fc.cov": poor["cov"] / 100, **_BY_ESTIMATE}
+    )
+    paper.claim(
+        (f"Probability of crushing at p/pb = {poor['p_over_pb']}, "
+        f"concrete COV {poor['cov']} %"), "does not occur",
+        result["pf"].item(), result["pf_high"].item() < 1e-3, "Read as below 1 in 1000.",
+        "The paper's own normal distribution gives concrete weak enough to crush in 1 % of beams.",
+    )  # fmt: skip
+
+
+def _distribution(paper: Paper) -> None:
+    result = paper.run("rectangle")
+    paper.save(figures.histogram(result, "M_u"), "figure-7")
+    paper.save(figures.probability_plot(result, "M_u"), "figure-8")
+    quantiles = result["M_u_quantile"].sel(quantile=slice(0.001, 0.999))
+    scores = (quantiles - result["M_u_mean"]) / result["M_u_std"]
+    gap = float(np.abs(scores - ndtri(quantiles["quantile"])).max())
+    paper.claim(
+        ("Figure 8: largest gap from a normal distribution, 0.1 "
+        "to 99.9 % [standard deviations]"), "almost normal",
+        gap, gap < 0.1, "Read as below 0.1.",
+    )  # fmt: skip
+
+
+def _table_1(paper: Paper) -> None:
+    table = paper.published["table_1"]
+    factors, ratio = table["load_factors"], table["live_to_dead"]
+    for row, n in enumerate(table["n"]):
+        phi, name = normal_reduction_factor(n, table["cov"] / 100), f"Table 1, n = {n}:"
+        paper.compare(
+            f"{name} probability", table["probability"][row], ndtr(-n), table["probability_half_digit"][row],
+            if_differs="The paper rounds 1.35e-3 once more, to 1.4e-3.",
+        )  # fmt: skip
+        paper.compare(
+            f"{name} one in", table["one_in"][row], 1 / ndtr(-n), table["one_in_half_digit"][row],
+            if_differs="The paper inverts its rounded probability.",
+        )  # fmt: skip
+        paper.compare(
+            f"{name} COV for phi = 0.9 [%]", table["cov_for_phi"][row], 100 * (1 - table["phi"]) / n, 0.05
+        )
+        paper.compare(f"{name} phi for a COV of 5 %", table["phi_for_cov"][row], phi, 0.005)
+        safety = (factors["dead"] + factors["live"] * ratio) / (phi * (1 + ratio))
+        paper.compare(f"{name} safety factor F", table["safety_factor"][row], safety, 0.05)
+
+
+def _girder(paper: Paper) -> None:
+    result, published = paper.run("girder"), paper.published["girder"]
+    meanings = {
+        "steel": "p/pb",
+        "steel_for_yielding": "largest p/pb for yielding",
+        "steel_for_rotation": "largest p/pb for rotation",
+    }
+    for name, meaning in meanings.items():
+        paper.compare(
+            f"Girder: {meaning}", published[name], result[f"{name}_nominal"].item(), 0.005,
+            if_differs=("The paper's stress block isn't given; both its limits "
+            "imply a pb 6 % above the ACI block's."),
+        )  # fmt: skip
+    paper.compare(
+        "Girder: probability of a strength below 0.9 of the computed one, steel COV 5 % [%]",
+        published["understrength_percent"], 100 * result["pf"].item(), 0.25,
+        "The paper takes a normal strength with a COV of exactly 5 %.",
+    )  # fmt: skip
+
+
+def _draw_lines(axes: Any, values: xr.DataArray, x_scale: float, y_label: str) -> None:
+    """One line for each value of the first sweep key, which is a COV."""
+    lines, x = values.dims
+    material = "Steel" if lines == "fy_cov" else "Concrete"
+    for cov, marker in zip(values[lines].values, "os^", strict=False):
+        label = f"{material} COV {100 * cov:g} %"
+        axes.plot(x_scale * values[x], values.sel({lines: cov}), marker=marker, ms=4, mfc="none", label=label)
+    axes.set_ylabel(y_label)
+
+
+def _draw_strength(mean_axes: Any, cov_axes: Any, result: xr.Dataset, x_scale: float) -> None:
+    mean, cov = result["M_u_mean"] / TONNE_METRE, 100 * result["M_u_cov"]
+    for axes, values, label in (
+        (mean_axes, mean, "Mean strength [tf m]"),
+        (cov_axes, cov, "COV of strength [%]"),
+    ):
+        _draw_lines(axes, values, x_scale, label)
+        axes.set_ylim(0, 1.15 * float(values.max()))
+    mean_axes.legend(loc="lower right")
+
+
+@styled()
+def _strength_figure(results: Results, x_label: str, x_scale: float) -> Figure:
+    figure, axes = new_figure(2, 2, sharex=True)
+    for column, (shape, title) in enumerate(SHAPES.items()):
+        _draw_strength(axes[column], axes[2 + column], results[shape], x_scale)
+        axes[column].set_title(title)
+        axes[2 + column].set_xlabel(x_label)
+    return figure
+
+
+@styled()
+def _mode_figure(result: xr.Dataset, title: str) -> Figure:
+    figure, axes = new_figure(2, 2, sharex=True)
+    _draw_strength(axes[0], axes[1], result, 1)
+    crushing = result["pf"].sel(limit_state="crushing")
+    _draw_lines(axes[2], 100 * crushing, 1, "Beams that fail by crushing [%]")
+    _draw_lines(axes[3], crushing.where(crushing > 0), 1, "Probability of crushing")
+    axes[3].set_yscale("log")
+    axes[3].set_ylim(1e-10, 2)
+    for lower in axes[2:]:
+        lower.set_xlabel("p/pb")
+    figure.suptitle(f"{title}, concrete COV 10 %")
+    return figure
