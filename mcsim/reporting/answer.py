@@ -1,5 +1,6 @@
 """A result in a sentence, which never claims more than the statuses allow."""
 
+import json
 import math
 from collections import Counter
 from collections.abc import Callable
@@ -45,63 +46,58 @@ def answer(result: xr.Dataset) -> str:
 
 
 def _probability(result: xr.Dataset) -> list[str]:
-    everywhere = kinds(result)
     state = of_state(result, None)
     cell = state.isel(governing(state))
-    kind, cases = Kind(kinds(cell).item()), int((everywhere != Kind.ABSENT).sum())
-    name, pf = cell["limit_state"].item(), float(cell["pf"])
+    kind, cases = Kind(kinds(cell).item()), int((kinds(result) != Kind.ABSENT).sum())
+    name = cell["limit_state"].item()
     place = f"{name} where {where(cell)}" if result["samples"].size > 1 else name
     if kind >= Kind.MISSING:
-        return [
-            f"There is no estimate of the failure probability{f' of {name}' * (cases == 1)}; see the warnings"
-        ]
+        return ["There is no estimate of the failure probability", "see the warnings"]
     if kind == Kind.ABOVE:
-        subject = f"in {name}" if cases == 1 else "in any case that has a result, and at worst"
-        bound = f"the failure probability is below {probability(float(cell['pf_high']))}"
-        first = f"No failure was seen {subject}{', so only a bound is known:' * (cases == 1)} {bound}"
-        first += f" and beta above {_beta(cell['beta_low'], math.floor)} (the end of the 95 % interval)"
-        return [first, *_caveats(result, cell)]
-    if kind == Kind.HOLDS:
+        pf, beta = probability(float(cell["pf_high"])), _beta(cell["beta_low"], math.floor)
+        scope = name if cases == 1 else "any case that has a result"
+        first = f"No failure was seen in {scope}, so only a bound is known: the failure probability is "
+        first += f"below {pf} and beta above {beta} (the end of the 95 % interval)"
+    elif kind == Kind.HOLDS:
         first = (
-            f"The limit state {name} depends on nothing random and holds"
-            + f" where {where(cell)}" * bool(where(cell))
+            f"No case that has a result depends on a random input, and {'each' if cases > 1 else name} holds"
         )
-        return [first + ", like all others that have a result" * (cases > 1), *_caveats(result, cell)]
-    value = _estimate(cell, kind, pf)
-    if cases == 1:
-        return [f"The failure probability of {name} is {value}", _doubt(cell)]
-    first = f"Of {cases:,} cases, the highest failure probability found is that of {place}: {value}"
-    return [first, _doubt(cell), *_caveats(result, cell)]
+    elif cases == 1:
+        first = f"The failure probability of {name} is {_estimate(cell, kind)}"
+    else:
+        first = f"Of {cases:,} cases, the highest failure probability found is {_estimate(cell, kind)}"
+        first += f", for {place}"
+    return [first, *_doubts(cell, kind), *_caveats(result, cell)]
 
 
-def _estimate(cell: xr.Dataset, kind: Kind, pf: float) -> str:
-    low, high, method = float(cell["pf_low"]), float(cell["pf_high"]), cell["method"].item()
+def _estimate(cell: xr.Dataset, kind: Kind) -> str:
+    pf, low, high = (float(cell[name]) for name in ("pf", "pf_low", "pf_high"))
     if kind == Kind.FAILS:
-        return "1, since it depends on nothing random and fails"
+        return "1"
     if kind == Kind.BELOW:
-        return f"above {probability(low)} (the end of the 95 % interval), since every sample failed"
+        return f"above {probability(low)} (the end of the 95 % interval)"
     size = probability(pf) if 0 < pf < 1 else "nearly 1" if pf else "less than 1e-300"
-    if method in ("form", "sorm"):
-        about = "about " * (0 < pf < 1)
-        by = f"by {method.upper()}, an approximation with no interval"
-        return f"{about}{size}, or beta = {_beta(cell['beta'])}, {by}"
     if math.isnan(high - low):
-        return f"{size}, or beta = {_beta(cell['beta'])}, with no interval"
+        return f"{'about ' * (0 < pf < 1)}{size}, or beta = {_beta(cell['beta'])}"
     interval = f"95 % interval {probability(low)} to {probability(high)}"
     betas = f"{_beta(cell['beta_low'], math.floor)} to {_beta(cell['beta_high'], math.ceil)}"
     return f"{size} ({interval}), or beta = {_beta(cell['beta'])} ({betas})"
 
 
-def _doubt(cell: xr.Dataset) -> str:
-    status = cell["status"].item()
-    if status == "invalid_samples":
-        return f"this counts as failed {int(cell['invalid']):,} samples that gave no number"
-    if status == "precision_not_met":
-        is_sampled = cell["method"].item() not in ("form", "sorm")
-        return (
-            "the precision asked for was not reached" if is_sampled else "it is in doubt, as the warnings say"
-        )
-    return "it rests on few failures" if cell["pf_cov"] > 0.3 else ""
+def _doubts(cell: xr.Dataset, kind: Kind) -> list[str]:
+    """What must be said along with one estimate."""
+    status, method, invalid = (cell[name].item() for name in ("status", "method", "invalid"))
+    is_approximate, is_imprecise = method in ("form", "sorm"), status == "precision_not_met"
+    doubts = {
+        "this case fails for certain, since it depends on nothing random": kind == Kind.FAILS,
+        "every sample of this case failed": kind == Kind.BELOW,
+        f"this is {method.upper()}'s approximation, which has no interval": is_approximate,
+        "it is in doubt, as the warnings say": is_imprecise and is_approximate,
+        "the precision asked for was not reached": is_imprecise and not is_approximate,
+        f"samples that gave no number ({invalid:,}) count as failed": status == "invalid_samples",
+        "it rests on few failures": kind == Kind.SOUND and cell["pf_cov"] > 0.3,
+    }
+    return [text for text, applies in doubts.items() if applies]
 
 
 def _caveats(result: xr.Dataset, cell: xr.Dataset) -> list[str]:
@@ -143,10 +139,11 @@ def _outputs(result: xr.Dataset) -> list[str]:
     known = [name for name in names if np.isfinite(result[f"{name}_mean"]).any()]
     if not known:
         return ["The study has no limit state, and no output gave a number"]
-    name, is_fixed = known[0], is_deterministic(result)
+    has_random = any(row["kind"] == "random" for row in json.loads(result.attrs["inputs"]))
+    name, is_fixed = known[0], is_deterministic(result) and not has_random
     mean = result[f"{name}_mean"]
     first = f"{name if is_fixed else f'the mean of {name}'} is {_range(mean)}"
-    if not is_fixed and mean.size == 1:
+    if mean.size == 1 and result[f"{name}_count"] > 1:
         first += f" and its standard deviation {_range(result[f'{name}_std'])}"
     first += " in every cell" * (mean.size > 1 and " to " not in _range(mean) and bool(mean.notnull().all()))
     first += " over the sweep" * (" to " in _range(mean))

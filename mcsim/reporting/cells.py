@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from typing import Any
@@ -95,9 +96,13 @@ def of_state(result: xr.Dataset, name: str | None) -> xr.Dataset:
 
 
 def output_names(result: xr.Dataset) -> list[str]:
-    """The study's own outputs, then the model's."""
+    """The study's own outputs, then those a limit state names, then the rest with numbered series last."""
     own = json.loads(result.attrs["study"]).get("outputs", {})
-    return sorted(json.loads(result.attrs["outputs"]), key=lambda name: name not in own)
+    named = set(re.findall(r"\w+", " ".join(json.loads(result.attrs["limit_states"]).values())))
+    return sorted(
+        json.loads(result.attrs["outputs"]),
+        key=lambda name: 0 if name in own else 1 if name in named else 2 + bool(re.search(r"_\d+$", name)),
+    )
 
 
 def require(name: str, known: Iterable[str], what: str) -> None:

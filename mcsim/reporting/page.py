@@ -102,7 +102,7 @@ def _sections(result: xr.Dataset) -> list[Section]:
         Section(
             "estimates", "Limit states" if is_check else "Failure probability",
             "" if is_check else "Pf is the probability that a margin is below zero, and beta = −Φ⁻¹(Pf). "
-            "Intervals cover sampling error only, not doubt about the model or its inputs.",
+            "Intervals cover sampling error only, not doubt about the model.",
             estimates, notes=statuses,
         ),
         Section("outputs", "Outputs", tables=page_tables.output_table(result)),

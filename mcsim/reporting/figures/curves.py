@@ -1,6 +1,6 @@
 """A model's own curves, such as hysteresis loops and pushovers."""
 
-import math
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from mcsim.errors import StudyError
-from mcsim.reporting.cells import governing, require, varying_dims, where
+from mcsim.reporting.cells import governing, require, spaced, varying_dims, where
 from mcsim.reporting.figures.drawing import INK, add_legend, axis_label, panels, set_title
 from mcsim.reporting.figures.grids import MAX_LINES
 from mcsim.reporting.style import PALETTE, styled
@@ -16,40 +16,37 @@ from mcsim.reporting.summary import sweep_dims
 from mcsim.reporting.tables import shown
 
 _MAX_MARKERS = 15
+_DASHES = ("-", "--", "-.", ":")  # so that curves that coincide still show
 
 
 @styled()
 def model_curve(result: xr.Dataset, curve: str) -> Figure:
-    """A curve at the nominal inputs. That of a single cell also has the samples' median and 5 to 95 %."""
+    """A curve at the nominal inputs: with the samples' band in one cell, or with no band in several."""
     require(curve, curve_names(result), "curve")
     x, y = result[f"{curve}_x"], result[f"{curve}_y"]
     if not has_points(result, curve).any():
         raise StudyError(f"the curve '{curve}' has no points")
-    stored = [result[name] for a in "xy" for name in (f"{curve}_{a}", f"{curve}_{a}_band") if name in result]
-    dims = varying_dims(*stored, among=sweep_dims(result))
+    stored = result[[name for a in "xy" for name in (f"{curve}_{a}", f"{curve}_{a}_band") if name in result]]
+    dims = varying_dims(*stored.data_vars.values(), among=sweep_dims(result))
     held = governing(result, has_points(result, curve))
-    compared = varying_dims(x, y, among=dims)
     has_bands = f"{curve}_y_band" in result
-    if math.prod(result.sizes[dim] for dim in compared) > MAX_LINES or (
-        has_bands and _has_loops(x.isel(held))
-    ):
-        compared = []
-    part = result[[v.name for v in stored]].isel({dim: held[dim] for dim in held if dim not in compared})
+    compared = [] if has_bands else dims
+    part = stored.isel({dim: held[dim] for dim in held if dim not in compared})
     part = part.drop_vars([dim for dim in held if dim not in dims])
+    cells = list(np.ndindex(*(part.sizes[dim] for dim in compared)))
+    picked = spaced(len(cells), MAX_LINES, cells.index(tuple(held[dim] for dim in compared)))
     figure, (axes,) = panels()
     entries: dict[str, Any] = {}
-    for colour, at in zip(PALETTE, np.ndindex(*(part.sizes[dim] for dim in compared)), strict=False):
-        line = part.isel(dict(zip(compared, at, strict=True)))
-        xs, ys = shown(line[x.name]), shown(line[y.name])
-        marker = "o" if np.isfinite(xs + ys).sum() <= _MAX_MARKERS else ""
-        look = {"marker": marker, "ms": 3.5, "lw": 0.9 if _has_loops(line[x.name]) else 1.4, "zorder": 3}
-        (entries[where(line, compared) or "nominal inputs"],) = axes.plot(xs, ys, color=colour, **look)
-        if has_bands and not compared:
-            entries |= _draw_bands(axes, shown(line[f"{curve}_x_band"]), shown(line[f"{curve}_y_band"]))
+    for colour, dashes, position in zip(PALETTE, cycle(_DASHES), picked):
+        line = part.isel(dict(zip(compared, cells[position], strict=True)))
+        handle = _draw_line(axes, shown(line[x.name]), shown(line[y.name]), color=colour, linestyle=dashes)
+        entries[where(line, compared) or "nominal inputs"] = handle
+    if has_bands:
+        entries |= _draw_bands(axes, shown(part[f"{curve}_x_band"]), shown(part[f"{curve}_y_band"]))
     axes.set(xlabel=axis_label(x.attrs["long_name"], x), ylabel=axis_label(y.attrs["long_name"], y))
     axes.locator_params(axis="x", nbins=7)
-    meaning = x.attrs["curve"] or curve
-    set_title(figure, meaning + ", at nominal inputs" * bool(compared and has_bands), where(part))
+    some = f"{len(picked)} of {len(cells):,} cells" * (len(picked) < len(cells))
+    set_title(figure, x.attrs["curve"] or curve, where(part), some)
     add_legend(figure, entries if len(entries) > 1 else {})
     return figure
 
@@ -64,10 +61,12 @@ def has_points(result: xr.Dataset, curve: str) -> Any:
     return np.isfinite(result[f"{curve}_x"].values + result[f"{curve}_y"].values).any(axis=-1)
 
 
-def _has_loops(x: xr.DataArray) -> bool:
-    steps = np.diff(x.values[np.isfinite(x.values)])
-    turns = int(np.count_nonzero(np.diff(np.sign(steps[steps != 0]))))
-    return steps.size > 2 * _MAX_MARKERS and turns > 2
+def _draw_line(axes: Any, x: Any, y: Any, **look: Any) -> Any:
+    """Few points are marked. Loops, which cross each other, are drawn thin."""
+    steps = np.diff(x[np.isfinite(x + y)])
+    is_short = steps.size < _MAX_MARKERS
+    has_loops = not is_short and np.count_nonzero(np.diff(np.sign(steps[steps != 0]))) > 2
+    return axes.plot(x, y, marker="o" * is_short, ms=3.5, lw=0.9 if has_loops else 1.4, zorder=3, **look)[0]
 
 
 def _draw_bands(axes: Any, x: Any, y: Any) -> dict[str, Any]:

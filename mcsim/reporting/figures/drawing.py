@@ -43,8 +43,9 @@ def axis_label(name: str, variable: xr.DataArray) -> str:
     return literal(heading(shortened(name, 36), variable))
 
 
-def set_title(figure: Figure, subject: str, place: str = "") -> None:
-    """The subject, over the cell it is about."""
+def set_title(figure: Figure, subject: str, *notes: str) -> None:
+    """The subject, over notes such as the cell it is about."""
+    place = "; ".join(filter(None, notes))
     room = int(_CHARACTERS_AN_INCH * 0.85 * figure.get_figwidth())
     lines = textwrap.wrap(shortened(place, 2 * room - 10), room * len(place) // max(_width(place), 1) or 1)
     figure.suptitle("\n".join([label(subject, room), *map(literal, lines)]), fontsize=9.5)
@@ -75,7 +76,7 @@ def add_pf_scale(axes: Any) -> None:
     """The failure probabilities that the betas on the left stand for."""
     low, high = axes.get_ylim()
     rare = 10.0 ** -np.arange(2, 300)
-    near = np.outer(rare[:14], [2, 5]).ravel() if high - low < 1.5 else []
+    near = np.outer(rare[:14], [2, 5] if high - low < 1.5 else []).ravel()
     ticks: dict[float, str] = {}
     for pf in (0.5, 0.1, 0.9, *rare, *(1 - rare[:4]), 0.3, 0.7, 0.2, 0.8, *near):  # in order of preference
         beta = float(-ndtri(pf))

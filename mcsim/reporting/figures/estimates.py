@@ -34,6 +34,8 @@ from mcsim.reporting.style import PALETTE, styled
 
 MAX_COMPARED = 20
 _MAX_DRIVERS = 10
+_MOSTLY_FAILS = 0.7
+_FAILURES_FOR_SHARES = 1000
 
 
 @styled()
@@ -81,14 +83,18 @@ def beta_comparison(result: xr.Dataset) -> Figure:
 
 @styled()
 def failure_drivers(result: xr.Dataset, limit_state: str | None = None) -> Figure:
-    """Each variable's share in failure in the governing cell, and its range over the sweep."""
+    """Each variable's share in failure in one cell, and its range over the sweep."""
     state = of_state(result, limit_state)
     known = has_drivers(state)
     if not known.any():
         raise StudyError(f"'{_name(state)}' has too few failed or safe samples to tell what drives failure")
+    # Where most samples fail, they hardly differ from the whole, and the shares are mostly noise.
+    rare = known & (state["pf"].values < _MOSTLY_FAILS)
+    known = rare if rare.any() else known
     cell = state.isel(governing(state, known))
     shares, everywhere = 100 * cell["importance"].values, 100 * state["importance"].values[known]
     order = np.argsort(-shares, kind="stable")
+    order = order[everywhere.max(axis=0)[order] > 0]
     top, rest = order[:_MAX_DRIVERS], order[_MAX_DRIVERS:]
     names = [label(name, 22) for name in cell["variable"].values[top]] + [f"{rest.size} others"] * (
         rest.size > 0
@@ -109,7 +115,7 @@ def failure_drivers(result: xr.Dataset, limit_state: str | None = None) -> Figur
     axes.set(xlim=(0, None), ylim=(len(names) - 0.4 + spare, -0.6 - spare))
     axes.set_xlabel("share in failure [%]")
     axes.grid(False, axis="y")
-    set_title(figure, f"{_name(state)}: what drives failure", where(cell))
+    set_title(figure, f"{_name(state)}: what drives failure", where(cell), _roughness(cell))
     add_legend(figure, entries)
     return figure
 
@@ -169,6 +175,16 @@ def _name(state: xr.Dataset) -> str:
 def _approximation(result: xr.Dataset) -> str:
     methods = [method.upper() for method in ("form", "sorm") if (result["method"] == method).any()]
     return f" ({methods[0]} approximation)" if methods else ""
+
+
+def _roughness(cell: xr.Dataset) -> str:
+    """Why shares from plain sampling may owe much to chance."""
+    if cell["method"].item() not in ("mc", "lhs", "sobol"):
+        return ""
+    if cell["pf"] >= _MOSTLY_FAILS:
+        return "rough, since most samples fail"
+    failures = round(float(cell["pf"] * cell["evaluations"]))
+    return f"rough, from only {failures} failures" * (failures < _FAILURES_FOR_SHARES)
 
 
 def _beta_field(result: xr.Dataset) -> Field:

@@ -54,7 +54,7 @@ def calibration_curve(result: xr.Dataset) -> Figure:
         entries[text] = axes.axvline(value, color=INK, linestyle=":", linewidth=1.2)
     add_pf_scale(axes)
     notes = [where(result), f"{len(picked)} of {order.size:,} cells" * (len(picked) < order.size)]
-    set_title(figure, f"{calibrated.attrs['limit_state']}: β against {key}", "; ".join(filter(None, notes)))
+    set_title(figure, f"{calibrated.attrs['limit_state']}: β against {key}", *notes)
     add_legend(figure, entries | key_to_marks(grid, "95 % interval", joined=True))
     return figure
 

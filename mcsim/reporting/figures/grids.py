@@ -122,7 +122,7 @@ def sweep_figure(
         for axes in all_axes[len(parts) > 1 :: 2] * shown_field.is_beta:
             add_pf_scale(axes)
         entries |= key_to_marks(grid, shown_field.band, _is_numeric(grid[drawn[0]]))
-    set_title(figure, subject, "; ".join(filter(None, notes)))
+    set_title(figure, subject, *notes)
     add_legend(figure, entries)
     return figure
 
@@ -198,8 +198,9 @@ def _arranged(grid: xr.Dataset, along: str | None) -> list[str]:
     swept = [str(dim) for dim in grid[" value"].dims]
     if not swept:
         raise StudyError("this result has no sweep")
+    last_first = (changing_dims(grid) or swept)[::-1]
     dims = sorted(
-        (changing_dims(grid) or swept)[::-1],
+        last_first,
         key=lambda dim: (not _is_numeric(grid[dim]) or grid.sizes[dim] < 3, -grid.sizes[dim]),
     )
     if along is None:

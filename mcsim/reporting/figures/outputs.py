@@ -54,7 +54,7 @@ def probability_plot(result: xr.Dataset, output: str) -> Figure:
     x, scores = shown(cell[f"{output}_quantile"])[resolved], ndtri(levels[resolved])
     figure, (axes,) = panels()
     entries = {f"quantiles of {count:,.0f} samples": axes.plot(x, scores, "o", color=INK, ms=4, zorder=3)[0]}
-    is_logarithmic = 0 < 100 * x[0] < x[-1]
+    is_logarithmic = bool(0 < 100 * x[0] < x[-1])
     if is_logarithmic:
         axes.set_xscale("log")
     else:
