@@ -10,6 +10,7 @@ from mcsim.formulas.japan_notice_1793 import concrete_frame_period, shear_distri
 from mcsim.mechanics.newmark import Energy, shake
 from mcsim.mechanics.piloti import HINGES, Frame
 from mcsim.mechanics.structure import FREE, LIMIT_PASSED, NOT_CONVERGED, Trace, new_trace, push
+from mcsim.units import GRAVITY
 
 _STATIC_STEP = 1 / 2500  # of the first storey's height
 
@@ -94,7 +95,10 @@ def one_cycle_capacity(frame: Frame, forward: float, back: float) -> Capacity:
 
 def time_history(frame: Frame, ground: Array, dt: float) -> History:
     """Apply gravity, then the ground acceleration, one step of `dt` per value."""
-    structure, state = frame.structure, frame.unloaded()
+    # A weak motion needs a finer tolerance for the same relative error.
+    strength = np.fmin(np.fmax(np.abs(ground).max() / GRAVITY, 1e-5), 1)
+    structure = frame.structure._replace(tolerance=strength * frame.structure.tolerance)
+    state = frame.unloaded()
     trace = new_trace(structure, 1, HINGES, ground.size)
     status, points = push(structure, state, structure.gravity, FREE, np.zeros(1), trace, np.zeros(1))
     if status != NOT_CONVERGED:

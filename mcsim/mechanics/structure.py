@@ -64,7 +64,7 @@ def new_trace(structure: Structure, gauges: int, hinges: int, points: int) -> Tr
     )
 
 
-@borrowing
+@inlined
 def equilibrate(
     structure: Structure,
     state: State,
@@ -145,7 +145,7 @@ def equilibrate(
     return np.nan
 
 
-@borrowing
+@inlined
 def accept(structure: Structure, state: State, trace: Trace, point: int) -> bool:
     """Commit the last trial and record it. Returns whether a gauge has passed its limit."""
     sections, u, forces = state.sections, state.u, state.forces

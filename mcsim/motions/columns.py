@@ -78,12 +78,13 @@ def column_scale(table: Table, column: int | None, unit: str | None) -> float:
     name = table.names[column] if table.names and column is not None else ""
     found = _BRACKETED.search(name) or _NAME_SUFFIX.search(name) or _STATED_UNIT.search(table.preamble)
     stated = found[1] if found else None
-    if stated is not None and unit is not None:
-        try:
-            acceleration_scale(stated)
-        except StudyError:
-            stated = None  # such as "Kobe (NS)"
+    if stated is not None and unit is not None and not _looks_like_a_unit(stated):
+        stated = None  # such as "Kobe (NS)"
     return agreed_scale(stated, unit)
+
+
+def _looks_like_a_unit(text: str) -> bool:
+    return "/" in text or text.lower() in ("g", "gal", "kine", "m", "cm", "mm", "in")
 
 
 def _first_gap(lines: list[str]) -> int:
@@ -106,14 +107,14 @@ def _counts_rows(table: Table, column: int) -> bool:
 
 
 def _time_column(table: Table) -> int | None:
-    """The one named as time, or else the one that nearly always rises, as no acceleration does."""
-    if table.values.shape[1] == 1 or len(table.values) < 2:
-        return None
+    """The one named as time, or else the one that nearly always moves one way, as no acceleration does."""
+    if len(table.values) < 2:
+        raise StudyError("there is one row of numbers; to read along it, give the component 'rows'")
     for column, name in enumerate(table.names):
-        if _TIME_NAME.match(name):
+        if _TIME_NAME.match(name) and not re.search(r"(?i)histor|series|時刻歴", name):
             return column
-    for column, values in enumerate(table.values.T):
-        steps = np.diff(values)
+    for column, values in enumerate(table.values.T if table.values.shape[1] > 1 else ()):
+        steps = np.diff(values) * np.sign(values[-1] - values[0])
         if not _counts_rows(table, column) and np.mean(steps >= 0) > 0.9 and np.mean(steps > 0) > 0.3:
             return column
     return None

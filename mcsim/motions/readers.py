@@ -85,6 +85,7 @@ def _read_knet(lines: list[str], component: str | None, unit: str | None, dt: fl
     memo = lines.index(_field(lines, "Memo", "").string)
     name = _KIK_NET_CHANNELS.get(direction, direction.replace("-", ""))
     choose_component([name], component)
+    _require_whole_last_count(lines[memo + 1 :])
     counts = _exactly(round(rate * duration), running_values(lines, memo + 1))
     scale = agreed_scale(factor[2], unit) * _number(factor[1]) / _positive(factor[3], "scale factor")
     acceleration = (counts - counts.mean()) * scale
@@ -108,6 +109,14 @@ def _read_jma(lines: list[str], component: str | None, unit: str | None, dt: flo
     whole = acceleration.size % rate == 0
     notes = () if whole else ("JMA records last whole seconds and this one does not; it may be truncated.",)
     return Motion(acceleration, agreed_step(1 / rate, dt), "JMA CSV", names[column], notes)
+
+
+def _require_whole_last_count(rows: list[str]) -> None:
+    """Counts end in fixed columns, so a file cut inside its last one shows it."""
+    if len(rows) > 3 and rows[-1][-1:].isdigit():
+        ends = {tuple(found.end() for found in re.finditer(r"\S+", row)) for row in rows[-12:-1]}
+        if len(ends) == 1 and len(rows[-1]) not in ends.pop():
+            raise StudyError("the file is truncated: it ends inside a number")
 
 
 def _field(lines: list[str], label: str, value: str) -> re.Match[str]:

@@ -15,7 +15,8 @@ from mcsim.units import ACCELERATION, parse_unit
 NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"
 _IS_NUMBER = re.compile(NUMBER).fullmatch
 _STARTS_WITH_NUMBER = re.compile(rf"""["'\s]*{NUMBER}["']?(?:[\s,;|]|$)""").match
-_COMMENT = ("#", "%", "!", "//")
+_MISSING = ("nan", "na", "n/a", "#n/a", "null", "inf", "-inf")
+_COMMENT = ("#", "%", "!", "//", "```")
 
 
 def clean_lines(content: bytes) -> list[str]:
@@ -80,15 +81,19 @@ def read_table(lines: list[str], start: int = 0) -> Table:
             raise StudyError(f"{cause}line {number} has {len(row)} values, but line {first} has {width}")
     _require_whole_last_number([row[-1] for row in rows.values()], lines)
     above = [line for number, line in filled.items() if number < first]
-    values = _to_numbers(rows).reshape(-1, width)
-    return Table(values, _column_names(above, delimiter, width), "\n".join(above), tuple(rows))
+    names = _column_names(above, delimiter, width)
+    while width > 2 and not any(re.search(r"\d", row[width - 1]) for row in rows.values()):
+        width -= 1  # a column of remarks
+    values = _to_numbers({number: row[:width] for number, row in rows.items()}).reshape(-1, width)
+    return Table(values, names[:width], "\n".join(above), tuple(rows))
 
 
 def _is_data(line: str) -> bool:
     """A title may begin with a year, so most of the line's words must be numbers."""
     words = re.findall(r"""[^\s,;|"']+""", line)
-    numbers = sum(_IS_NUMBER(word) is not None for word in words)
-    return numbers == len(words) or (_STARTS_WITH_NUMBER(line) is not None and 2 * numbers > len(words))
+    numbers = sum(_IS_NUMBER(word) is not None or word.lower() in _MISSING for word in words)
+    begins = _STARTS_WITH_NUMBER(line) is not None
+    return numbers == len(words) or (begins and 2 * numbers + ("." in words[0]) > len(words))
 
 
 def _delimiter(sample: list[str]) -> str | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mcsim.errors import StudyError
 from mcsim.models.catalog.piloti_frame import declarations as declared
@@ -15,6 +15,11 @@ from mcsim.models.catalog.piloti_frame.inputs import (
 from mcsim.models.contract import Batch, Model, Options
 from mcsim.models.fragility import INTENSITIES, add_fragility
 from mcsim.motions.sources import MotionSet
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_DRAW = "motion_draw"
 
 
 def evaluate(batch: Batch) -> Mapping[str, Any]:
@@ -41,9 +46,21 @@ def specialise(model: Model, nominal: Mapping[str, float], options: Options) -> 
     motions = options["motion"]
     listed = (declared.LISTED_MOTIONS,) if len(motions.members) > 1 else ()
     return replace(
-        model, latent=("motion_draw",) if motions.is_random else (), assumptions=model.assumptions + listed,
+        model, latent=(_DRAW,) if motions.is_random else (), assumptions=model.assumptions + listed,
         cost=2e-3 + planned_steps(nominal, options) * (1 + options["storeys"] / 6) * 1e-6,
     )  # fmt: skip
+
+
+def postprocess(result: "xr.Dataset") -> "xr.Dataset":
+    """Withdraw estimates that took a slope across drawn motions, then fit the fragility curves."""
+    if "method" in result and _DRAW in result.coords.get("variable", ()):
+        blind = result["method"].isin(["form", "sorm"])
+        if blind.any():
+            result = result.assign({name: result[name].where(~blind) for name in ("pf", "beta")})
+            result["status"] = result["status"].where(~blind, "not_converged")
+            reason = "FORM and SORM cannot see the scatter between drawn motions; use a sampling method."
+            result.attrs["warnings"] = f"{result.attrs.get('warnings', '')}\n{reason}".strip()
+    return add_fragility(result)
 
 
 _USUAL: Options = {"storeys": 6, "motion": MotionSet(()), "histories": False}
@@ -60,6 +77,6 @@ MODEL = Model(
     cost=2e-2,
     assumptions=declared.ASSUMPTIONS,
     specialise=specialise,
-    postprocess=add_fragility,
+    postprocess=postprocess,
     example='[analysis]\nsamples = 100\nlimit_states = ["column"]\n',
 )
