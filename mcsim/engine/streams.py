@@ -64,14 +64,13 @@ class _StreamDraws(GivenDraws):
         self.block, self.offset = divmod(start, design.block)
 
     def _generator(self, name: str) -> np.random.Generator:
-        """PCG64 with its state and increment hashed from the stream's identity."""
+        """SFC64 with its whole state hashed from the stream's identity, which is quicker than a new one."""
         if not hasattr(_per_thread, "generator"):
-            _per_thread.generator = np.random.Generator(np.random.PCG64(0))
+            _per_thread.generator = np.random.Generator(np.random.SFC64(0))
         key = hashlib.blake2b(f"{self.design.seed}/{self.block}/{name}".encode(), digest_size=32).digest()
-        state = {"state": int.from_bytes(key[:16]), "inc": int.from_bytes(key[16:]) | 1}
-        generator = _per_thread.generator
+        generator, state = _per_thread.generator, {"state": np.frombuffer(key, "<u8")}
         generator.bit_generator.state = {
-            "bit_generator": "PCG64",
+            "bit_generator": "SFC64",
             "state": state,
             "has_uint32": 0,
             "uinteger": 0,

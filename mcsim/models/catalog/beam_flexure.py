@@ -1,58 +1,73 @@
 """Flexural strength and failure mode of a singly reinforced rectangular or T beam."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
-from mcsim.arrays import Array, Values
+from mcsim.arrays import Array
 from mcsim.compiled import inlined, kernel
 from mcsim.errors import StudyError
 from mcsim.formulas import aci318
 from mcsim.formulas.aci318 import BLOCK_STRESS
 from mcsim.models.contract import Batch, Input, Model, Options, Output
 
+_TILE = 512  # an input that is the same in all samples is one tile long, and stays in the fastest cache
+
 _balanced_depth_ratio = inlined(aci318.balanced_depth_ratio)
 _block_depth = inlined(aci318.block_depth)
+_block_depth_factor = inlined(aci318.block_depth_factor)
 _block_moment = inlined(aci318.block_moment)
+
+
+@inlined
+def _tile(values: Array, start: int) -> Array:
+    return values[start:] if values.size > _TILE else values
 
 
 @kernel
 def _analyse(
-    b: Array, bw: Array, t: Array, d: Array, As: Array, fc: Array, fy: Array, Es: Array, eps_cu: Array,
-    beta1: Array, flanged: bool, M_u: Array, crushing: Array,
-) -> None:  # fmt: skip
-    for i in range(M_u.size):
-        stress, yield_force = BLOCK_STRESS * fc[i], As[i] * fy[i]
-        stiffness, reach = As[i] * Es[i] * eps_cu[i], beta1[i] * d[i]
-        a = _block_depth(stress * b[i], 0.0, yield_force, stiffness, reach)
-        web = min(bw[i], b[i])
-        overhang = b[i] - web
-        if flanged:  # the block is in the web where that gives the greater depth
-            a = max(a, _block_depth(stress * web, stress * overhang * t[i], yield_force, stiffness, reach))
-        M_u[i] = _block_moment(fc[i], web, a, d[i]) + _block_moment(fc[i], overhang, min(a, t[i]), d[i])
-        balanced = reach * _balanced_depth_ratio(fy[i], Es[i], eps_cu[i])
-        crushing[i] = stress * (web * balanced + overhang * min(balanced, t[i])) / yield_force - 1
-
-
-def _beta1(values: Mapping[str, Values]) -> Values:
-    return values["beta1"] if "beta1" in values else aci318.block_depth_factor(values["fc"])
+    inputs: tuple[Array, ...], flanged: bool, beta1_given: bool, M_u: Array, crushing: Array
+) -> None:
+    for start in range(0, M_u.size, _TILE):
+        b, bw, t = _tile(inputs[0], start), _tile(inputs[1], start), _tile(inputs[2], start)
+        d, As, fc = _tile(inputs[3], start), _tile(inputs[4], start), _tile(inputs[5], start)
+        fy, Es, eps_cu = _tile(inputs[6], start), _tile(inputs[7], start), _tile(inputs[8], start)
+        beta1, moment, margin = _tile(inputs[9], start), M_u[start : start + _TILE], crushing[start:]
+        for i in range(moment.size):
+            stress, tension, stiffness = BLOCK_STRESS * fc[i], As[i] * fy[i], As[i] * Es[i] * eps_cu[i]
+            reach = d[i] * (beta1[i] if beta1_given else _block_depth_factor(fc[i]))
+            web = min(bw[i], b[i])
+            overhang = b[i] - web
+            a = _block_depth(stress * b[i], 0.0, tension, stiffness, reach)
+            if flanged:  # the block is in the web where that gives the greater depth
+                a = max(a, _block_depth(stress * web, stress * overhang * t[i], tension, stiffness, reach))
+            moment[i] = _block_moment(fc[i], web, a, d[i]) + _block_moment(
+                fc[i], overhang, min(a, t[i]), d[i]
+            )
+            balanced = reach * _balanced_depth_ratio(fy[i], Es[i], eps_cu[i])
+            margin[i] = stress * (web * balanced + overhang * min(balanced, t[i])) / tension - 1
 
 
 def _balanced_area(x: Mapping[str, float]) -> float:
-    return aci318.balanced_steel_ratio(x["fc"], x["fy"], x["Es"], x["eps_cu"], _beta1(x)) * x["b"] * x["d"]
+    beta1 = x["beta1"] if "beta1" in x else aci318.block_depth_factor(x["fc"])
+    return aci318.balanced_steel_ratio(x["fc"], x["fy"], x["Es"], x["eps_cu"], beta1) * x["b"] * x["d"]
 
 
 def _evaluate(batch: Batch) -> dict[str, Array]:
-    def spread(value: Values) -> Array:
-        return value if np.ndim(value) else np.full(batch.size, value)
-
-    b, d, fc, fy, Es, eps_cu = (spread(batch[name]) for name in ("b", "d", "fc", "fy", "Es", "eps_cu"))
-    As = spread(batch["As"] if "As" in batch else batch["p_over_pb"] * _balanced_area(batch.nominal))
-    flanged = "bw" in batch
-    bw, t = (spread(batch["bw"]), spread(batch["t"])) if flanged else (b, d)
+    x = {"bw": batch["b"], "t": batch["d"], "beta1": np.nan, **batch.values}
+    if "p_over_pb" in x:
+        x["As"] = x["p_over_pb"] * _balanced_area(batch.nominal)
+    ordered = (x[name] for name in ("b", "bw", "t", "d", "As", "fc", "fy", "Es", "eps_cu", "beta1"))
+    inputs = tuple(np.ascontiguousarray(v) if isinstance(v, np.ndarray) else _constant(v) for v in ordered)
     M_u, crushing = np.empty(batch.size), np.empty(batch.size)
-    _analyse(b, bw, t, d, As, fc, fy, Es, eps_cu, spread(_beta1(batch.values)), flanged, M_u, crushing)
+    _analyse(inputs, "bw" in batch, "beta1" in batch, M_u, crushing)
     return {"M_u": M_u, "crushing": crushing}
+
+
+@lru_cache(maxsize=64)
+def _constant(value: float) -> Array:
+    return np.full(_TILE, value, dtype=np.float64)
 
 
 def _check(model: Model, nominal: Mapping[str, float], options: Options) -> Model:
