@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mcsim.arrays import Array
+from mcsim.estimators.design_point import DesignPoint, SearchFailed, tangent_plane
 from mcsim.estimators.evaluator import Evaluator
 from mcsim.estimators.mixture import Region
 
@@ -99,12 +100,43 @@ def find_regions(points: Array, evaluator: Evaluator, rng: np.random.Generator, 
             joined[~joined] = evaluator.fails(1.08 * between[:, ~joined])
         centres.append(left[:, joined].mean(axis=1))
         left = left[:, ~joined]
-    regions = [_fit_chain_points(points)]
+    groups = [points]
     if len(centres) > 1:
         matrix = np.array(centres)
         nearest = np.argmax(matrix @ points - 0.5 * (matrix**2).sum(axis=1, keepdims=True), axis=0)
-        regions += [_fit_chain_points(points[:, nearest == group]) for group in np.unique(nearest)]
+        groups += [points[:, nearest == group] for group in np.unique(nearest)]
+    regions = [_fit_chain_points(group) for group in groups]
+    if evaluator.dimension > 8:
+        with evaluator.allowing(2 * effort):
+            for index in range(len(groups) > 1, len(groups)):
+                plane = _plane_before(groups[index], evaluator)
+                if plane and len(groups) > 8:
+                    regions[index] = region_behind(plane)
+                elif plane:
+                    regions.append(region_behind(plane))
     return regions
+
+
+def region_behind(plane: DesignPoint) -> Region:
+    """The failures behind a plane crowd within about 1 / beta of it."""
+    depth, variance = 1 / (plane.beta + 1), min(2 / (plane.beta**2 + 3), 1.0)
+    return Region((plane.beta + depth) * plane.alpha, plane.alpha[:, None], np.array([variance]))
+
+
+def _plane_before(points: Array, evaluator: Evaluator) -> DesignPoint | None:
+    """The plane that bounds these failures, if gradients find one. In many dimensions it beats any fit."""
+    place = points[:, 0]
+    for _ in range(4):
+        try:
+            plane = tangent_plane(evaluator, place)
+        except SearchFailed:
+            return None
+        if not 0 < plane.beta < 30:
+            return None
+        place, before = (plane.beta + 0.1) * plane.alpha, place
+        if math.dist(place, before) < 0.5:
+            return plane
+    return None
 
 
 def _fit_chain_points(points: Array) -> Region:

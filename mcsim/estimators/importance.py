@@ -24,7 +24,7 @@ def estimate(problem: Problem, effort: Effort) -> Estimate:
 
 def conclude(survey: Survey, tally: Tally) -> Estimate:
     result = tally.estimate("importance", survey.evaluator.spent, survey.target_cov)
-    return result if survey.proposal.checked else unsure(result)
+    return result if survey.exploration.checked else unsure(result)
 
 
 def sample(survey: Survey, allowance: int) -> Tally:

@@ -28,6 +28,20 @@ def redraw(points: Array, stride: float, rng: np.random.Generator) -> Array:
     return trial
 
 
+def shake_across(points: Array, stride: float, rng: np.random.Generator) -> Array:
+    """Shake at right angles to the points' mean direction, where a single region allows long steps.
+
+    Each half of the points takes the direction from the other. That is only nearly exact, so it is fit for
+    searches and not for estimates.
+    """
+    change = shake(points, stride, rng) - points
+    halves = slice(points.shape[1] // 2), slice(points.shape[1] // 2, None)
+    for own, other in (halves, halves[::-1]):
+        mean = points[:, other].mean(axis=1)
+        change[:, own] -= np.outer(mean / (mean @ mean), mean @ change[:, own])
+    return points + change
+
+
 def usual_moves(dimension: int) -> tuple[Move, ...]:
     """The steps of one chain."""
     if dimension > 5:

@@ -1,4 +1,4 @@
-"""Three searches for failure, each blind where another sees."""
+"""Searches for failure, each blind where another sees."""
 
 import math
 from collections.abc import Callable
@@ -9,7 +9,8 @@ from scipy.special import ndtr, ndtri
 
 from mcsim.arrays import Array
 from mcsim.estimators.evaluator import Evaluator, Mask
-from mcsim.estimators.splitting import Splitter
+from mcsim.estimators.moves import redraw, shake, shake_across
+from mcsim.estimators.splitting import Population, Splitter
 
 FLOOR = 1e-24  # the searches go no deeper than this probability
 
@@ -20,18 +21,27 @@ class Find:
 
     points: Array  # failures, spread roughly as the standard normal spreads them
     probability: float  # a rough value of what they stand for
-    sightings: Array  # failures met on the way
+    sightings: Array | None = None  # failures met on the way
 
 
 def follow_margin(evaluator: Evaluator, rng: np.random.Generator, size: int, floor: float) -> Find:
     """Follow falling margins: good in any dimension, but blind on a plateau or behind a steep branch."""
     splitter = Splitter(evaluator, evaluator.dimension, rng)
     population = splitter.descend(splitter.start(size), size, floor)
-    nothing = np.empty((evaluator.dimension, 0))
     if not population.failed.any():
-        return Find(nothing, 0.0, nothing)
+        return Find(population.points[:, :0], 0.0)
     population = splitter.settle(population, size)
-    return Find(population.points, population.probability, nothing)
+    return Find(population.points, population.probability)
+
+
+def wander(evaluator: Evaluator, rng: np.random.Generator, failures: Array, size: int) -> Array:
+    """Where these failures get to by Markov chain moves that stay in failure."""
+    count = failures.shape[1]
+    splitter = Splitter(evaluator, evaluator.dimension, rng)
+    population = Population(failures, np.full(count, -1.0), np.zeros(count), np.arange(count))
+    for _ in range(2):
+        population = splitter.settle(population, size)
+    return population.points
 
 
 def shrink_scatter(
@@ -73,7 +83,9 @@ def shrink_scatter(
         points[1:] *= np.exp(before - after)
         scores[:] = after - narrow
 
-    splitter = Splitter(score, evaluator.dimension + 1, rng, refresh=rewiden)
+    across = _shake_across_after_first
+    moves = (across, shake, redraw, shake, across) if evaluator.dimension > 5 else ()
+    splitter = Splitter(score, evaluator.dimension + 1, rng, moves=moves, refresh=rewiden)
     wanted = min(max(evaluator.affordable(0.003), 4 * size), 8 * size) * (10 if gentle else 1)
     first = splitter.start(max(min(wanted, (2 if gentle else 1) * evaluator.batch), size))
     sightings = scattered(first.points[:, np.isfinite(first.scores)])
@@ -82,6 +94,10 @@ def shrink_scatter(
         return Find(scattered(population.points[:, np.isfinite(population.scores)]), 0.0, sightings)
     population = splitter.settle(population, size)
     return Find(scattered(population.points), population.probability * widest / narrow, sightings)
+
+
+def _shake_across_after_first(points: Array, stride: float, rng: np.random.Generator) -> Array:
+    return np.vstack([points[:1], shake_across(points[1:], stride, rng)])
 
 
 def _other_log_widths(

@@ -61,12 +61,13 @@ class Splitter:
         dimension: int,
         rng: np.random.Generator,
         guide: Score | None = None,
+        moves: Sequence[Move] = (),
         refresh: Refresh | None = None,
     ) -> None:
         self._score, self._dimension, self._rng = score, dimension, rng
         self._guide = guide or (lambda points: np.zeros(points.shape[1]))
         self._guided = guide is not None
-        self._moves = usual_moves(dimension)
+        self._moves = moves or usual_moves(dimension)
         self._refresh = refresh
         self._kept = (0.7 if guide else 1.0) / CHAIN_LENGTH
         self._strides = dict.fromkeys(self._moves, 0.6)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from mcsim.estimators.contract import Effort, Estimate, Problem
-from mcsim.estimators.proposal import Proposal
 from mcsim.estimators.scouts import FLOOR
 from mcsim.estimators.splitting import CHAIN_LENGTH, Population, Splitter
 from mcsim.estimators.survey import Survey, unsure
@@ -28,15 +27,15 @@ def relative_variance(pf: float) -> float:
 
 def beats_importance(survey: Survey) -> bool:
     """Whether a fair amount of searching has led only to a mixture that is worse than subset simulation."""
-    proposal, evaluator = survey.proposal, survey.evaluator
-    tried = proposal.searches >= 3 or (proposal.searches >= 2 and evaluator.spent > evaluator.remaining / 2)
+    proposal, evaluator, rounds = survey.proposal, survey.evaluator, survey.exploration.rounds
+    tried = rounds >= 3 or (rounds >= 2 and evaluator.spent > evaluator.remaining / 2)
     return tried and 0 < proposal.pf < 1 and proposal.best_variance > relative_variance(proposal.pf)
 
 
 def sample(survey: Survey) -> Estimate | None:
     """Repeat the descent until the target is met or the budget is spent; None if none reaches failure."""
     evaluator, proposal, target = survey.evaluator, survey.proposal, survey.target_cov
-    if survey.common or (proposal.checked and not proposal.mixture):
+    if survey.common or (survey.exploration.checked and not proposal.mixture):
         return None
     trial_size = max(min(proposal.size, evaluator.remaining // 50), _LEAST_SIZE)
     splitter, sure = _choose_levels(survey, trial_size)
@@ -67,7 +66,7 @@ def _choose_levels(survey: Survey, size: int) -> tuple[Splitter | None, bool]:
     """
     evaluator, proposal = survey.evaluator, survey.proposal
     guides = [
-        *([] if proposal.checked else [None]),
+        *([] if survey.exploration.checked else [None]),
         *([proposal.mixture.log_weights] if proposal.mixture else []),
     ]
     floor = min(FLOOR, 1e-3 * proposal.pf) or FLOOR
@@ -77,15 +76,15 @@ def _choose_levels(survey: Survey, size: int) -> tuple[Splitter | None, bool]:
             splitter = Splitter(evaluator, evaluator.dimension, survey.rng, guide)
             if splitter.descend(splitter.start(size), size, floor).failed.any():
                 chosen = splitter
-                if proposal.checked or _leads_to_all(splitter, proposal):
+                if survey.exploration.checked or _leads_to_all(splitter, survey):
                     return chosen, True
     return chosen, False
 
 
-def _leads_to_all(splitter: Splitter, proposal: Proposal) -> bool:
-    return bool(proposal.scattered) and all(
-        find.probability < proposal.tolerance or splitter.leads_to(find.points).mean() > 0.95
-        for find in proposal.scattered
+def _leads_to_all(splitter: Splitter, survey: Survey) -> bool:
+    return bool(survey.exploration.scattered) and all(
+        find.probability < survey.proposal.tolerance or splitter.leads_to(find.points).mean() > 0.95
+        for find in survey.exploration.scattered
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from mcsim.estimators.contract import Effort, Estimate, Problem, Status
 from mcsim.estimators.counts import Counts
 from mcsim.estimators.evaluator import Evaluator
+from mcsim.estimators.exploration import Exploration
 from mcsim.estimators.proposal import Proposal
 
 _COMMON = 0.15  # from this Pf on, plain sampling is as good as anything
@@ -26,12 +27,13 @@ class Survey:
         self.common = self.counts.pf >= _COMMON
         self.likely_cov = min(max(effort.target_cov or 0.0, math.sqrt(5 / effort.budget)), 0.1)
         self.proposal = Proposal(self.evaluator, self.rng, self.likely_cov)
+        self.exploration = Exploration(self.evaluator, self.rng, self.proposal)
 
     def search(self, share: float, give_up: Callable[[], bool] = lambda: False) -> None:
         """Find the failure regions, unless failure is common, within this share of the budget."""
         if not self.common:
             with self.evaluator.allowing(int(share * self.evaluator.remaining)):
-                self.proposal.build(give_up)
+                self.exploration.run(give_up)
 
     def sample_plainly(self, method: str) -> Estimate:
         """Finish by plain sampling. If no search found a failure, give up early with a bound."""
@@ -45,7 +47,7 @@ class Survey:
                 lambda: counts.reached(target) or (not counts.failures and counts.samples > patience)
             )
         notes = []
-        if not counts.failures and not self.proposal.mixture and self.proposal.checked:
+        if not counts.failures and not self.proposal.mixture and self.exploration.checked:
             notes.append(
                 "Searches far into the tails found no failure either; the bound is from plain samples."
             )

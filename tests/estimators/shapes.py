@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.fft import dct
-from scipy.special import chdtrc, chdtri, chndtr, gammaincc, gammainccinv, log_ndtr, ndtr
+from scipy.special import chdtrc, chdtri, chndtr, gammaincc, gammainccinv, log_ndtr, ndtr, ndtri
 
 from mcsim.estimators.contract import Problem
 
@@ -180,3 +180,54 @@ OWN = {
     ),
 }
 SHAPES = PUBLIC | OWN
+
+
+def _random_mode(rng, beta):
+    """One failure mode of about this index, on its own few variables."""
+    pf, size = tail(beta), int(rng.integers(2, 5))
+    radius, bend = rng.uniform(0.3, 1.0), rng.uniform(-0.12, 0.5)
+    corner, island = -ndtri(pf ** (1 / size)), beta + radius - 0.6
+    return {
+        "plane": plane(beta, size * size),
+        "two tails": Shape(lambda u: beta - abs(u[0]), 1, 2 * pf),
+        "corner": Shape(lambda u: (corner - u).max(axis=0), size, pf),
+        "island": Shape(lambda u: disc(u, island, 0, radius), 2, disc_pf(island, 0, radius)),
+        "band": Shape(
+            lambda u: abs(u[0] - beta) - radius / 4, 1, tail(beta - radius / 4) - tail(beta + radius / 4)
+        ),
+        "parabola": Shape(
+            lambda u: beta - u[0] + bend * u[1] ** 2, 2, normal_mean(lambda v: ndtr(-beta - bend * v**2))
+        ),
+        "sphere": sphere(pf, size),
+        "far plane": plane(beta + rng.uniform(1, 4), 1),
+    }
+
+
+def random_system(seed):
+    """A series system of independent modes, each scaled, capped or cut to its sign, and all rotated together.
+
+    Returns the shape and a description.
+    """
+    rng = np.random.default_rng(seed)
+    beta, modes, names = rng.uniform(3.5, 6.5), [], []
+    for _ in range(rng.integers(1, 5)):
+        choices = _random_mode(rng, beta + rng.uniform(0, 0.5))
+        names.append(str(rng.choice(list(choices))))
+        modes.append((choices[names[-1]], 10 ** rng.uniform(-4, 8), rng.choice([np.inf, np.inf, 0.5, 1e-9])))
+    ends = np.cumsum([mode.dimension for mode, _, _ in modes])
+    dimension = int(ends[-1] + rng.choice([0, 0, 3, 20]))
+    rotation = (
+        np.linalg.qr(rng.standard_normal((dimension, dimension)))[0]
+        if rng.random() < 0.6
+        else np.eye(dimension)
+    )
+
+    def margin(u):
+        v = rotation @ u
+        parts = [
+            scale * np.minimum(mode.margin(v[end - mode.dimension : end]), cap)
+            for (mode, scale, cap), end in zip(modes, ends, strict=True)
+        ]
+        return np.min(parts, axis=0)
+
+    return Shape(margin, dimension, either(*(mode.pf for mode, _, _ in modes))), ", ".join(names)
