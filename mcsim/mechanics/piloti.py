@@ -20,6 +20,7 @@ from mcsim.units import GRAVITY
 HINGES = 4  # foot and head of the left column, then of the right
 WALL_PIVOT = 0.4
 POISSON = 0.2
+OVERRUN = 1.5  # an analysis stops at this times the collapse drift, so the margin is continuous through zero
 _TOLERANCE = 1e-4  # unbalanced force over weight
 _FLOOR = 2 * HINGES  # sway of the first floor
 
@@ -135,7 +136,7 @@ class Frame:
         gravity[sways + 1] = -self.weights
         levers[1:_FLOOR:2], levers[sways + 2] = self.D, self.span
         dofs, weights = self._gauges
-        limits = np.where(np.arange(len(dofs)) < self.storeys, self.collapse_drift, np.inf)
+        limits = np.where(np.arange(len(dofs)) < self.storeys, OVERRUN * self.collapse_drift, np.inf)
         return Structure(
             stiffness, skyline.profile(pattern[:-1, :-1]), joined.astype(np.uint64), lengths, gravity,
             _TOLERANCE * self.weight * levers, dofs, weights, limits,

@@ -9,7 +9,7 @@ from mcsim.arrays import Array
 from mcsim.formulas.japan_notice_1793 import concrete_frame_period, shear_distribution
 from mcsim.mechanics.newmark import Energy, shake
 from mcsim.mechanics.piloti import HINGES, Frame
-from mcsim.mechanics.structure import FREE, LIMIT_PASSED, NOT_CONVERGED, Trace, new_trace, push
+from mcsim.mechanics.structure import FREE, NOT_CONVERGED, Trace, new_trace, push
 from mcsim.units import GRAVITY
 
 _STATIC_STEP = 1 / 2500  # of the first storey's height
@@ -44,7 +44,7 @@ class Capacity(NamedTuple):
 
 
 class History(NamedTuple):
-    """The frame under a ground motion, up to its end or to collapse."""
+    """The frame under a ground motion, up to its end or to shortly after collapse."""
 
     collapsed: bool
     columns: Columns
@@ -103,11 +103,12 @@ def time_history(frame: Frame, ground: Array, dt: float) -> History:
     status, points = push(structure, state, structure.gravity, FREE, np.zeros(1), trace, np.zeros(1))
     if status != NOT_CONVERGED:
         status, points, energy = shake(structure, state, frame.inertia, ground, dt, trace)
-    if status == NOT_CONVERGED:
-        raise SolverFault
     drifts, shear_strains, bar_strains = np.split(trace.peaks, [frame.storeys, 2 * frame.storeys - 1])
+    collapsed = bool(drifts.max() > frame.collapse_drift)
+    if status == NOT_CONVERGED and not collapsed:
+        raise SolverFault
     return History(
-        status == LIMIT_PASSED, _columns(frame, _first_points(trace, points)), drifts,
+        collapsed, _columns(frame, _first_points(trace, points)), drifts,
         frame.wall_shear_modulus * shear_strains.max(initial=0), bar_strains.max(initial=0), energy,
     )  # fmt: skip
 

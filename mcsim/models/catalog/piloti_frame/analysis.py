@@ -8,7 +8,7 @@ import numpy as np
 from mcsim.arrays import Array
 from mcsim.mechanics import piloti_analyses as analyses
 from mcsim.mechanics.limit_curve import Assessment, against_curve, bar_energy_to_fracture, range_and_energy
-from mcsim.mechanics.piloti import Frame
+from mcsim.mechanics.piloti import OVERRUN, Frame
 from mcsim.models.catalog.piloti_frame import declarations as declared
 from mcsim.models.catalog.piloti_frame import inputs
 from mcsim.models.contract import Batch, Options
@@ -63,8 +63,8 @@ def _analyse(
         results |= {"fell_under_weight": True, "base_shear_coefficient": 0.0}
         if motion is not None:
             results |= {state.name: -np.inf for state in declared.limit_states(options)}
-            results |= dict.fromkeys(("drift_1", "drift_max"), frame.collapse_drift)
-            results |= {"collapsed": 1.0, "stopped_at_collapse": True}
+            results |= dict.fromkeys(("drift_1", "drift_max"), OVERRUN * frame.collapse_drift)
+            results |= {"collapsed": 1.0, "cut_short": True}
         return results
     results |= _pushover(frame, curves, options["histories"])
     given = v.get("column_range_capacity"), v.get("column_energy_capacity")
@@ -133,7 +133,7 @@ def _peaks(frame: Frame, history: analyses.History) -> Results:
         **{f"drift_{n}": drift for n, drift in enumerate(history.peak_drifts, 1)},
         "drift_max": history.peak_drifts.max(),
         "collapsed": float(history.collapsed),
-        "stopped_at_collapse": history.collapsed,
+        "cut_short": history.collapsed,
         "base_shear": np.abs(shear[0] + shear[1]).max(),
         "wall_shear_stress": history.wall_shear_stress,
         "wall_yielded": history.wall_bar_strain > frame.fy / frame.Es,

@@ -78,7 +78,7 @@ INPUTS = (
     _optional("column_energy_capacity", "N*mm", "a column's one-cycle energy; from the cycle if absent"),
     _usual("bar_range_capacity", "", "strain at which a bar breaks in one pull", 0.2, high=1),
     _optional("bar_energy_capacity", "MPa", "a bar's energy per volume to that strain; computed if absent"),
-    _usual("collapse_drift", "", "storey drift that counts as collapse and ends the analysis", 0.1, high=0.3),
+    _usual("collapse_drift", "", "storey drift that counts as collapse", 0.1, high=0.3),
 )
 
 OPTIONS = (
@@ -101,7 +101,7 @@ ASSUMPTIONS = (
     "Concrete carries no tension and loses no strength, and bars neither buckle nor slip.",
     "Damping is in proportion to the initial stiffness.",
     "The default exponents and one-cycle capacities are the paper's assumptions for its own columns.",
-    "A collapsed sample fails every limit state of the model, and its outputs are those reached at collapse.",
+    "A collapsed sample fails all the model's limit states; its analysis stops at 1.5 times collapse_drift.",
 )
 LISTED_MOTIONS = "The listed motions are all there are: no interval allows for a different choice of records."
 
@@ -174,8 +174,8 @@ def premises(options: Options) -> tuple[Premise, ...]:
         standing,
         Premise("record_in_doubt", "the record is in doubt" + (f" ({notes})" if notes else "")),
         Premise(
-            "stopped_at_collapse",
-            "the frame collapsed and the analysis stopped there, so the means and upper quantiles of drifts, "
+            "cut_short",
+            "the frame collapsed and its analysis may have been cut short, so the statistics of drifts, "
             "ranges and energies are only lower bounds",
         ),
         Premise("wall_yielded", "the wall's bars yield, and no limit curve is checked for the wall"),
