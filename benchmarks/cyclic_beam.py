@@ -20,7 +20,7 @@ from benchmarks.peers import opensees_beam
 from mcsim.bundled import STUDIES
 from mcsim.units import parse_quantity
 
-SAMPLES = 2000
+SAMPLES = 6000
 ALGORITHMS = ("Newton", "KrylovNewton", "SecantNewton")
 SYSTEMS = ("FullGeneral", "BandGeneral", "ProfileSPD")
 

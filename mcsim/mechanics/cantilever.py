@@ -50,7 +50,7 @@ class Histories(NamedTuple):
     top_tendon: Array  # force
     bottom_tendon: Array
     crushing_strain: Array  # (samples,): where the core has lost all that it can lose
-    converged: Array  # (samples,), boolean
+    converged: np.ndarray  # (samples,), boolean
 
 
 def load_cantilevers(

@@ -139,18 +139,20 @@ def is_new_extreme(springs: Springs, i: int, strain: float) -> bool:
 @inlined
 def remember(springs: Springs, i: int, strain: float, parabolic: bool) -> None:
     """Add a converged strain to the spring's history."""
-    modulus = springs.modulus[i]
-    reached = _larger(springs.reached[i], strain)
+    modulus, peak_strain = springs.modulus[i], springs.peak_strain[i]
+    compliance = 1 / modulus
+    opened = _larger(springs.opened[i], springs.plastic[i] - strain)
+    bridging = springs.tension_intercept[i] - TENSION_SOFTENING * modulus * opened
+    # Faces touch early only once the crack carries no tension, so the stress never jumps. From there the
+    # stress rises at least to where its line is tangent to the parabola, or a cycle would create energy.
+    early = _smaller(_larger(-bridging * compliance * (1 / TENSION_SOFTENING), 0.0), springs.contact[i])
+    tangent_point = np.sqrt(early * (early + 2 * peak_strain)) - early
+    reached = _larger(_larger(springs.reached[i], strain), tangent_point)
     stress = envelope(springs, i, reached, parabolic)[0]
     ratio = _smaller(reached, springs.floor_strain[i]) * springs.per_peak_strain[i]
     share = (0.145 * ratio + 0.13) * ratio if ratio < 2 else 0.707 * (ratio - 2) + 0.834
-    compliance = 1 / modulus
-    plastic = _smaller(share * springs.peak_strain[i], reached - stress * compliance)
-    opened = _larger(springs.opened[i], plastic - strain)
-    bridging = springs.tension_intercept[i] - TENSION_SOFTENING * modulus * opened
-    # Faces touch early only once the crack carries no tension, so the stress never jumps.
-    gap = _larger(-bridging * compliance * (1 / TENSION_SOFTENING), 0.0)
-    closure = plastic - _smaller(gap, springs.contact[i])
+    plastic = _smaller(share * peak_strain, reached - stress * compliance)
+    closure = plastic - early
     springs.reached[i] = reached
     springs.plastic[i] = plastic
     springs.closure[i] = closure

@@ -139,7 +139,7 @@ def commit(section: Section) -> None:
 def concrete_state(section: Section, i: int) -> tuple[float, float]:
     """Strain and stress of a concrete spring at the last trial, tension positive."""
     strain = section.strain - section.concrete.y[i] * section.curvature
-    return strain, -_respond_general(section.concrete, i, -strain)[0]
+    return strain, -concrete.respond(section.concrete, i, -strain, False)[0]
 
 
 @inlined
@@ -149,37 +149,26 @@ def _padded_count(section: Section) -> int:
 
 @summing
 def _sum_parabolic(section: Section, strain: float, curvature: float) -> Response:
-    springs = section.concrete
-    N = M = axial = coupling = bending = 0.0
-    for i in range(_padded_count(section)):
-        y, area = springs.y[i], springs.area[i]
-        stress, tangent = concrete.respond(springs, i, y * curvature - strain, True)
-        N -= stress * area
-        M += stress * area * y
-        axial += tangent * area
-        coupling -= tangent * area * y
-        bending += tangent * area * y * y
-    return Response(N, M, axial, coupling, bending)
+    return _sum(section.concrete, _padded_count(section), strain, curvature, True)
 
 
 @kernel
 def _sum_general(section: Section, strain: float, curvature: float) -> Response:
-    springs = section.concrete
+    return _sum(section.concrete, section.concrete_count, strain, curvature, False)
+
+
+@inlined
+def _sum(springs: concrete.Springs, count: int, strain: float, curvature: float, parabolic: bool) -> Response:
     N = M = axial = coupling = bending = 0.0
-    for i in range(section.concrete_count):
+    for i in range(count):
         y, area = springs.y[i], springs.area[i]
-        stress, tangent = _respond_general(springs, i, y * curvature - strain)
+        stress, tangent = concrete.respond(springs, i, y * curvature - strain, parabolic)
         N -= stress * area
         M += stress * area * y
         axial += tangent * area
         coupling -= tangent * area * y
         bending += tangent * area * y * y
     return Response(N, M, axial, coupling, bending)
-
-
-@kernel
-def _respond_general(springs: concrete.Springs, i: int, strain: float) -> tuple[float, float]:
-    return concrete.respond(springs, i, strain, False)
 
 
 @kernel

@@ -88,6 +88,10 @@ CURVES = (
 )
 REPAIR = Output("repair", "", "residual_limit less residual_drift", "%")
 PREMISES = (
+    Premise(
+        "equilibrium_lost",
+        "equilibrium is lost part-way, as when a crushed section drops its axial load; they count as invalid",
+    ),
     Premise("bars_overstrained", "a bar passes 10 % strain, and neither fracture nor buckling is modelled"),
     Premise("core_crushed", "the edge of the core crushes completely, so later cycles are not to be trusted"),
 )
@@ -249,6 +253,7 @@ def read_loops(batch: Batch, steps: Loading, histories: "Histories") -> dict[str
     results["bars_overstrained"] = (
         np.maximum(results["bar_strain_top"], results["bar_strain_bottom"]) > FRACTURE_STRAIN
     )
+    results["equilibrium_lost"] = ~histories.converged & np.isfinite(force[:, 0])
     results["core_crushed"] = results["core_strain"] > histories.crushing_strain
     if "residual_limit" in batch:
         results["repair"] = batch["residual_limit"] - results["residual_drift"]

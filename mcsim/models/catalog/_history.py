@@ -15,6 +15,7 @@ from mcsim.units import LENGTH, NUMBER, parse_quantity, parse_unit, to_base
 
 MAX_POINTS = 200_000
 _FORMS = {"cycles": ("repeats", "unit"), "points": ("unit",), "file": ("column", "unit")}
+_STATED_UNIT = re.compile(r"[(\[]\s*(mm|cm|m|in|%|rad|kN|tf|kip)\s*[)\]]")  # forces, to refuse them
 _HOW = 'write ["1%", "-1%", 0], { cycles = ["1%", "2%"], repeats = 2 } or { file = "test.csv", unit = "mm" }'
 
 
@@ -97,7 +98,7 @@ def _from_file(table: Mapping[str, Any], read: FileReader) -> tuple[Array, bool]
     with located(table["file"]):
         data = read_table(clean_lines(content))
         column = _column(data, table.get("column"))
-        stated = re.search(r"[(\[]\s*(mm|cm|m|in|%|rad)\s*[)\]]", data.names[column]) if data.names else None
+        stated = _STATED_UNIT.search(data.names[column].lower().replace("kn", "kN")) if data.names else None
         units = [unit for unit in (table.get("unit"), stated and stated[1]) if unit is not None]
         if not units:
             raise StudyError('give the unit of its values, such as unit = "mm", "%" or "rad"')

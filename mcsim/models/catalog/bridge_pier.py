@@ -88,6 +88,10 @@ def _rules(values: Inputs, options: Options) -> list[Rule]:
     return [
         *_members.column_rules(values, options),
         *_members.not_negative(values, "superstructure_weight", "axial_load", "pier_weight"),
+        (
+            _pier_code.effective_length(values) > values["cover"],
+            "'effective_length' is less than 'cover'; bare numbers are mm",
+        ),
         (values["h"] > values["D"], "'h' must exceed the depth 'D'; bare numbers are mm"),
         (
             concrete.Ec * concrete.eps_cc > concrete.sigma_cc,

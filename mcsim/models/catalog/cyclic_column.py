@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.arrays import Values
+from mcsim.arrays import Array, Values
 from mcsim.mechanics.samples import bar_table, records
 from mcsim.models.catalog import _cyclic, _members
 from mcsim.models.catalog._cyclic import Loading, per_sample
@@ -55,6 +55,14 @@ def _specialise(model: Model, nominal: Mapping[str, float], options: Options) ->
     return _cyclic.for_history(model, nominal, options)
 
 
+def _add_p_delta(displacement: Array, shear: Array, softening: Values) -> None:
+    """Take the axial load's share from the shear, in place, and move the released point to zero shear."""
+    shear -= per_sample(softening) * displacement
+    back = np.clip(np.nan_to_num(shear[:, -1] / (shear[:, -1] - shear[:, -2])), -1, 1)
+    displacement[:, -1] += back * (displacement[:, -2] - displacement[:, -1])
+    shear[:, -1] *= 0  # NaN stays NaN
+
+
 def _analyse(batch: Batch, steps: Loading) -> dict[str, Any]:
     from mcsim.mechanics.cantilever import CANTILEVER, load_cantilevers
 
@@ -72,8 +80,7 @@ def _analyse(batch: Batch, steps: Loading) -> dict[str, Any]:
     bars = bar_table(_members.column_bars(values, options), batch.size)
     histories = load_cantilevers(members, bars, None, steps.path, _cyclic.settings(options))
     if options["p_delta"]:
-        overturning = per_sample(values["axial_load"] / values["length"]) * histories.displacement
-        histories.shear[:, :-1] -= overturning[:, :-1]
+        _add_p_delta(histories.displacement, histories.shear, values["axial_load"] / values["length"])
     return _cyclic.read_loops(batch, steps, histories)
 
 

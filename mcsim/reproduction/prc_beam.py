@@ -1,0 +1,172 @@
+"""Ito, Obara and Kono: Table 3 and Figures 6 to 11, and the chance that a beam is past repair."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mcsim.arrays import Array
+from mcsim.reporting.style import PALETTE, new_figure, styled
+from mcsim.reproduction.paper import Paper
+
+Results = dict[str, xr.Dataset]
+_DIRECTIONS = (("positive", 1), ("negative", -1))
+_SHEAR_TOLERANCE = 0.06
+_DRIFT_TOLERANCE = 0.25  # % drift: half the gap between the assumed amplitudes of 1, 1.5 and 2 %
+_FLAT_TOP = "The envelope is nearly flat there, and the tendon layout, hardening and history are assumed."
+_SECOND_LOOPS = slice(1, None, 2)
+
+
+def reproduce(paper: Paper) -> None:
+    """Compare and draw."""
+    specimens = paper.published["specimens"]
+    results = {name: paper.run("specimen", specimen["inputs"]) for name, specimen in specimens.items()}
+    for name, result in results.items():
+        _compare_peaks(paper, name, result)
+    _compare_cycles(paper, results)
+    paper.save(_loops(results, specimens), "figure-6")
+    paper.save(_tendons(results), "figure-7")
+    paper.save(_strain(results["PRC1"], "slab_bar", "slab bars"), "figure-8")
+    paper.save(_strain(results["PRC1"], "top_bar", "top bars"), "figure-9")
+    paper.save(_residuals(results, paper.published), "figure-10")
+    paper.save(_damping(results, paper.published), "figure-11")
+
+    repair = paper.run("repair").sel(limit_state="repair")
+    for drift, pf in zip(repair["peak_drift"].values, repair["pf"].values, strict=True):
+        quantity = f"Chance that PRC1's residual drift passes the repair limit after {100 * drift:g} % drift"
+        paper.not_comparable(quantity, None, pf, "The paper is deterministic; the scatter is assumed.")
+    paper.save(_repair(repair), "repair")
+
+
+def _compare_peaks(paper: Paper, name: str, result: xr.Dataset) -> None:
+    for source in ("test", "analysis"):
+        published = paper.published["specimens"][name][source]
+        for (direction, sign), shear, drift in zip(
+            _DIRECTIONS, published["shear"], published["drift"], strict=True
+        ):
+            case = f"Table 3, {name}, {direction}, {source}"
+            computed = sign * float(result[f"peak_shear_{direction}_nominal"]) / 1e3
+            paper.compare(
+                f"{case}: peak shear (kN)", shear, computed, round(_SHEAR_TOLERANCE * abs(shear), 2)
+            )
+            computed = sign * 100 * float(result[f"drift_at_peak_{direction}_nominal"])
+            paper.compare(
+                f"{case}: drift at peak (%)", drift, computed, _DRIFT_TOLERANCE, if_differs=_FLAT_TOP
+            )
+
+
+def _second_loops(result: xr.Dataset, curve: str) -> tuple[Array, Array]:
+    """Amplitude and value, both in %."""
+    return 100 * result[f"{curve}_x"].values[_SECOND_LOOPS], 100 * result[f"{curve}_y"].values[_SECOND_LOOPS]
+
+
+def _compare_cycles(paper: Paper, results: Results) -> None:
+    limit, up_to = paper.published["residual_drift_limit"], paper.published["up_to_drift"]
+    low, high = paper.published["damping_range"]
+    damping = {}
+    for name in ("PRC1", "PRC2"):
+        amplitude, damping[name] = _second_loops(results[name], "cycle_damping")
+        early = amplitude <= up_to + 1e-9
+        residuals = [
+            _second_loops(results[name], f"cycle_residual_{way}")[1][early] for way, _ in _DIRECTIONS
+        ]
+        residual = np.abs(residuals).max()
+        quantity = f"Figure 10, {name}: residual drift up to {up_to:g} % drift (%)"
+        paper.claim(quantity, f"at most {limit}", residual, residual <= limit)
+        reached = damping[name][early][-1]
+        paper.claim(
+            f"Figure 11, {name}: damping at {up_to:g} % drift (%)", f"{low} to {high}", reached,
+            low <= reached <= high,
+            if_differs="The paper gives no constants for its cyclic rules, which set the loop area.",
+        )  # fmt: skip
+    gain = (damping["PRC1"] - damping["PRC2"])[early][-1]
+    paper.claim(f"Figure 11: damping of PRC1 less PRC2 at {up_to:g} % drift (%)", "above 0", gain, gain > 0)
+    for figure, curve in ((7, "tendon force"), (8, "slab bar strain"), (9, "main bar strain")):
+        paper.not_comparable(
+            f"Figure {figure}: {curve}", None, None, "The values are only in a figure that we lack."
+        )
+
+
+@styled()
+def _loops(results: Results, specimens: dict[str, Any]) -> Figure:
+    figure, panels = new_figure(1, len(results), sharey=True)
+    for axes, (name, result) in zip(panels, results.items(), strict=True):
+        axes.plot(100 * result["hysteresis_x"], result["hysteresis_y"] / 1e3, linewidth=0.7, label="mcsim")
+        for source, marker, label in (
+            ("test", "o", "peak, test"),
+            ("analysis", "s", "peak, paper's analysis"),
+        ):
+            axes.plot(specimens[name][source]["drift"], specimens[name][source]["shear"], marker, label=label)
+        axes.set(title=name, xlabel="drift (%)")
+    panels[0].set(ylabel="shear (kN)")
+    panels[0].legend(loc="upper left")
+    return figure
+
+
+@styled()
+def _tendons(results: Results) -> Figure:
+    figure, panels = new_figure(1, 2, sharey=True)
+    for axes, name in zip(panels, ("PRC1", "PRC3"), strict=True):
+        for curve, label in (("top_tendon", "upper pair"), ("bottom_tendon", "lower pair")):
+            x, y = results[name][f"{curve}_x"], results[name][f"{curve}_y"]
+            axes.plot(100 * x, y / 1e3, linewidth=0.7, label=label)
+        axes.set(title=name, xlabel="drift (%)", ylim=(0, None))
+    panels[0].set(ylabel="tendon force (kN)")
+    panels[0].legend(loc="lower left")
+    return figure
+
+
+@styled()
+def _strain(result: xr.Dataset, curve: str, bars: str) -> Figure:
+    figure, (axes,) = new_figure()
+    axes.plot(100 * result[f"{curve}_x"], 100 * result[f"{curve}_y"], linewidth=0.7)
+    axes.set(title=f"PRC1, {bars}", xlabel="drift (%)", ylabel="mean strain over the hinge (%)")
+    return figure
+
+
+@styled()
+def _residuals(results: Results, published: dict[str, Any]) -> Figure:
+    figure, panels = new_figure(1, 2, sharey=True)
+    for axes, name in zip(panels, ("PRC1", "PRC2"), strict=True):
+        for way, _ in _DIRECTIONS:
+            axes.plot(
+                *_second_loops(results[name], f"cycle_residual_{way}"), "o-", label=f"after the {way} peak"
+            )
+        bound = [0, published["up_to_drift"]], [published["residual_drift_limit"]] * 2
+        axes.plot(*bound, "--", color="0.3", label="published upper bound")
+        axes.set(title=f"{name}, second loops", xlabel="drift amplitude (%)")
+    panels[0].set(ylabel="residual drift (%)")
+    panels[0].legend(loc="upper left")
+    return figure
+
+
+@styled()
+def _damping(results: Results, published: dict[str, Any]) -> Figure:
+    figure, (axes,) = new_figure()
+    for name in ("PRC1", "PRC2"):
+        axes.plot(*_second_loops(results[name], "cycle_damping"), "o-", label=name)
+    axes.fill_between(
+        [0, published["up_to_drift"]], *published["damping_range"], color="0.85", label="published"
+    )
+    axes.set(title="Second loops", xlabel="drift amplitude (%)", ylabel="equivalent damping (%)")
+    axes.legend(loc="lower right")
+    return figure
+
+
+@styled()
+def _repair(result: xr.Dataset) -> Figure:
+    figure, (axes,) = new_figure()
+    drift = 100 * result["peak_drift"]
+    axes.plot(drift, result["pf"], "o-", label="estimate")
+    axes.fill_between(
+        drift, result["pf_low"], result["pf_high"], color=PALETTE[0], alpha=0.25, label="95 % interval"
+    )
+    axes.set(
+        title="PRC1 with assumed scatter",
+        xlabel="peak drift (%)",
+        ylabel="chance of passing the repair limit",
+    )
+    axes.set(ylim=(0, 1))
+    axes.legend(loc="upper left")
+    return figure
