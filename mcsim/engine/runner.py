@@ -134,15 +134,15 @@ class Runner:
             )
 
     def _run_searches(self, by_key: dict[str, Search]) -> dict[str, Estimate]:
-        checkpoint, prefix = self.pool.checkpoint, f"search {self.pool.salt} "
-        records = {key: checkpoint.get(prefix + key) for key in by_key}
+        checkpoint = self.pool.checkpoint
+        records = {key: checkpoint.get(key) for key in by_key}
         found = {key: searches.from_record(record) for key, record in records.items() if record}
         pending = [search for key, search in by_key.items() if key not in found]
         with closing(self._estimates(pending)) as estimates:
             for search, estimate in estimates:
                 found[search.key] = estimate
                 if estimate.status != Status.NOT_CONVERGED:
-                    checkpoint.put(prefix + search.key, searches.to_record(estimate))
+                    checkpoint.put(search.key, searches.to_record(estimate))
                 self.progress("Estimating", len(found) / len(by_key))
         return found
 

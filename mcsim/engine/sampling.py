@@ -66,9 +66,7 @@ class Sampler:
         fixed = schedule.target_cov is None
         path = None if fixed else (schedule.first_check, schedule.hands_over and schedule.target_cov)
         nodes = [(cell.keys[node], cell.nominal[node]) for node in watch.targets]
-        key = "tally " + digest(
-            self.pool.salt, replace(self.design, total=None), path, watch.states, watch.keep, nodes
-        )
+        key = "tally " + digest(replace(self.design, total=None), path, watch.states, watch.keep, nodes)
         records = [self.checkpoint.get(key), self.checkpoint.get(f"{key} {schedule.limit}")]
         tally = Tally()
         for record in filter(None, records):

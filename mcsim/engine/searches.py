@@ -32,7 +32,9 @@ class Search:
     @property
     def key(self) -> str:
         """Equal for searches that must give the same estimate."""
-        return digest(self.cell.keys[self.margin], self.cell.nominal[self.margin], self.method, self.effort)
+        return "search " + digest(
+            self.cell.keys[self.margin], self.cell.nominal[self.margin], self.method, self.effort
+        )
 
     @property
     def calls_model(self) -> bool:

@@ -63,7 +63,7 @@ def _material_effects(paper: Paper) -> None:
             paper.compare(f"{name} 10 %", least, covs.values[0], 0.5, "The size is assumed.")
             paper.compare(
                 f"{name} 30 %", most, covs.values[-1], 0.5, "The range is taken as 10 to 30 %.",
-                "At 30 % the COV is driven by rare draws of very weak concrete, which a small sample misses.",
+                "Here it hangs on rare, very weak concrete; the paper gives no sample size or section.",
             )  # fmt: skip
         covs = by_fy_cov[shape]["M_u_cov"].sel(fc_cov=0.1)
         paper.compare(
@@ -79,18 +79,23 @@ def _failure_modes(paper: Paper) -> None:
         paper.save(_mode_figure(results[shape], SHAPES[shape]), f"figure-{number}")
         crushing = results[shape]["pf"].sel(limit_state="crushing")
         for steel_cov, onset in paper.published["onset"][shape].items():
-            remark = (
-                f"Computed is the probability of crushing at p/pb = {onset}. "
-                "An onset depends on the sample size, "
-            )
-            remark += "which the paper leaves out" + (
-                ", as it does this section's size; its two onsets also look swapped."
-                if shape == "tee"
-                else "."
-            )
+            remark = "An onset depends on the sample size, which the paper leaves out."
+            if shape == "tee":
+                remark += " It leaves out this section's size too, and its two onsets look swapped."
             probability = crushing.sel(fy_cov=int(steel_cov) / 100, p_over_pb=onset).item()
-            quantity = f"Figure {number}, {shape}, steel COV {steel_cov} %: p/pb where crushing starts"
-            paper.not_comparable(quantity, onset, probability, remark)
+            name = (
+                f"Figure {number}, {shape}, steel COV {steel_cov} %: "
+                f"probability of crushing at p/pb = {onset}"
+            )
+            paper.not_comparable(name, "crushing starts", probability, remark)
+    for steel_cov in STEEL_COVS:
+        covs = results["rectangle"]["M_u_cov"].sel(fy_cov=steel_cov)
+        growth = (covs.sel(p_over_pb=1.0) / covs.sel(p_over_pb=0.1)).item()
+        paper.claim(
+            f"Figure 5, steel COV {100 * steel_cov:g} %: strength COV at p/pb = 1 over that at 0.1",
+            "rises with the steel ratio", growth, growth > 1,
+            if_differs="With equal scatter in both materials, sharing the strength between them lowers it.",
+        )  # fmt: skip
     balanced, published = results["rectangle"].sel(p_over_pb=1.0), paper.published["balanced"]
     about = 'The paper says "about".'
     share = 100 * balanced["pf"].sel(limit_state="crushing", fy_cov=0.1).item()

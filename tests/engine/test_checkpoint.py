@@ -137,6 +137,13 @@ def test_a_changed_study_or_model_reuses_nothing_stale(folder, change):
     assert not changed.pf.equals(earlier.pf)
 
 
+def test_cells_that_a_changed_sweep_keeps_are_reused(folder):
+    folder.run(samples=5e5)
+    result, work = folder.run(**{"samples": 5e5, "sweep.R.mean": [13]})
+    assert work < 10_000  # what timing the model takes
+    assert_same_numbers(result, folder.run(resume=False, **{"samples": 5e5, "sweep.R.mean": [13]})[0])
+
+
 @pytest.mark.skipif(os.name != "posix", reason="sends signals")
 @pytest.mark.parametrize(("how", "jobs"), [(signal.SIGINT, 2), (9, 1)])
 def test_a_killed_process_resumes_and_holds_its_folder_until_then(folder, how, jobs):
