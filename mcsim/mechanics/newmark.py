@@ -109,6 +109,6 @@ def _march(
 def _linear_energy(structure: Structure, u: Array, scratch: Array) -> float:
     skyline.multiply(structure.stiffness, structure.first, u, scratch)
     energy = 0.0
-    for i in range(structure.first.size):
+    for i in range(u.size - 1):
         energy += (scratch[i] / 2 - structure.gravity[i]) * u[i]
     return energy

@@ -22,7 +22,8 @@ WALL_PIVOT = 0.4
 POISSON = 0.2
 OVERRUN = 1.5  # an analysis stops at this times the collapse drift, so the margin is continuous through zero
 _TOLERANCE = 1e-4  # unbalanced force over weight
-_FLOOR = 2 * HINGES  # sway of the first floor
+_SPARE = 2 * HINGES  # an idle degree of freedom, which fills up the hinges' last block of three
+_FLOOR = _SPARE + 1  # sway of the first floor
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,7 @@ class Frame:
         """Of the uncracked frame without P-delta, at the floors' degrees of freedom."""
         stiffness = self._member_stiffness.copy()
         column, wall = self.rigidities(self.column_springs), self.rigidities(self.wall_springs)
-        stiffness[range(_FLOOR), range(_FLOOR)] += np.tile(column, HINGES) / self.hinge_length
+        stiffness[range(_SPARE), range(_SPARE)] += np.tile(column, HINGES) / self.hinge_length
         link = np.array([[1.0, -1.0], [-1.0, 1.0]]) / self.storey_height
         for upper in self.sways[1:]:
             for dof, rigidity in zip((upper + 1, upper + 2), wall, strict=True):
@@ -226,6 +227,7 @@ class Frame:
         """The walls' shear springs and the columns' elastic middles."""
         volumes = self.wall_thickness * self.span * self.heights[1:]
         stiffness = self._gauge_stiffness(self.storeys, self.wall_shear_modulus * volumes)
+        stiffness[_SPARE, _SPARE] = 1.0
         h, middle = self.first_height, self.first_height - 2 * self.hinge_length
         EA, EI = self.rigidities(self.column_springs)
         spread = (middle / h) ** 2 / 12

@@ -7,6 +7,7 @@ import numpy as np
 
 from mcsim.arrays import Array
 from mcsim.formulas.japan_notice_1793 import concrete_frame_period, shear_distribution
+from mcsim.mechanics.loops import cumulative_work
 from mcsim.mechanics.newmark import Energy, shake
 from mcsim.mechanics.piloti import HINGES, Frame
 from mcsim.mechanics.structure import FREE, NOT_CONVERGED, Trace, new_trace, push
@@ -89,8 +90,8 @@ def one_cycle_capacity(frame: Frame, forward: float, back: float) -> Capacity:
     out, turn = legs[0].size, legs[0].size + legs[1].size
     strains = np.abs(_columns(storey, trace).bar_strain[:, :, :out]).max(axis=1)
     yields = [np.interp(frame.fy / frame.Es, np.maximum.accumulate(side), path[:out]) for side in strains]
-    work = np.cumsum((shear[1:] + shear[:-1]) / 2 * np.diff(path))
-    return Capacity(float((forward + back) * h - np.mean(yields)), float(work[turn - 2 :].min() / 2))
+    unloaded = cumulative_work(path, shear)[turn - 1 :].min()  # least where the force changes sign
+    return Capacity(float((forward + back) * h - np.mean(yields)), float(unloaded / 2))
 
 
 def time_history(frame: Frame, ground: Array, dt: float) -> History:

@@ -1,62 +1,152 @@
-"""Symmetric matrices whose row i is zero left of column `first[i]`. Only the lower triangle is read."""
+"""Symmetric matrices of 3 x 3 blocks, whose block row I is zero left of block column `first[I]`.
+
+Blocks above the diagonal are never read. Whole blocks are held in registers, which makes this much faster
+than the same loops over single entries.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from mcsim.arrays import Array
-from mcsim.compiled import inlined
+from mcsim.mechanics.borrowing import merged
 
 Indices = Any  # an array of unsigned integers, which spares each access the test for a negative index
+Triple = tuple[float, float, float]
+Block = tuple[Triple, Triple, Triple]  # by rows
 
 
 def profile(pattern: np.ndarray) -> Indices:
-    """`first` for a matrix with these entries that may be other than zero."""
-    return np.argmax(pattern | np.eye(len(pattern), dtype=bool), axis=1).astype(np.uint64)
+    """`first` for a matrix in which these entries may be other than zero."""
+    count = len(pattern) // 3
+    blocks = pattern.reshape(count, 3, count, 3).any(axis=(1, 3))
+    return np.argmax(blocks | np.eye(count, dtype=bool), axis=1).astype(np.uint64)
 
 
-@inlined
+@merged
+def copy(matrix: Array, first: Indices, out: Array) -> None:
+    """out = matrix, within the profile."""
+    for I in range(np.uint64(first.size)):
+        for J in range(first[I], I + np.uint64(1)):
+            _set_block(out, I, J, _block(matrix, I, J))
+
+
+@merged
 def multiply(matrix: Array, first: Indices, x: Array, out: Array) -> None:
     """out = matrix @ x."""
-    for i in range(np.uint64(first.size)):
-        own = x[i]
-        total = matrix[i, i] * own
-        for j in range(first[i], i):
-            total += matrix[i, j] * x[j]
-            out[j] += matrix[i, j] * own
-        out[i] = total
+    for I in range(np.uint64(first.size)):
+        own = _part(x, I)
+        total = _times(_block(matrix, I, I), own)
+        for J in range(first[I], I):
+            block = _block(matrix, I, J)
+            total = _plus(total, _times(block, _part(x, J)))
+            _set_part(out, J, _plus(_part(out, J), _times(_transposed(block), own)))
+        _set_part(out, I, total)
 
 
-@inlined
+@merged
 def factorise(matrix: Array, first: Indices) -> None:
-    """Overwrite with L and 1/D of L D L^T. There is no pivoting, but a pivot may be negative."""
-    for i in range(np.uint64(first.size)):
-        for j in range(first[i], i):
-            total = matrix[i, j]
-            for k in range(max(first[i], first[j]), j):
-                total -= matrix[i, k] * matrix[j, k]
-            matrix[i, j] = total
-        pivot = matrix[i, i]
-        for j in range(first[i], i):
-            ratio = matrix[i, j] * matrix[j, j]
-            pivot -= ratio * matrix[i, j]
-            matrix[i, j] = ratio
-        matrix[i, i] = 1 / pivot
+    """Overwrite with L and the inverse of D in L D L^T. There is no pivoting, but D need not be positive."""
+    for I in range(np.uint64(first.size)):
+        for J in range(first[I], I):
+            for K in range(max(first[I], first[J]), J):
+                reduced = _less_product(_block(matrix, I, J), _block(matrix, I, K), _block(matrix, J, K))
+                _set_block(matrix, I, J, reduced)
+        pivot = _block(matrix, I, I)
+        for J in range(first[I], I):
+            block, inverse = _block(matrix, I, J), _block(matrix, J, J)
+            ratio = _times(inverse, block[0]), _times(inverse, block[1]), _times(inverse, block[2])
+            pivot = _less_product(pivot, ratio, block)
+            _set_block(matrix, I, J, ratio)
+        _set_block(matrix, I, I, _inverse(pivot))
 
 
-@inlined
+@merged
 def solve(factors: Array, first: Indices, load: Array, x: Array) -> None:
     """x = matrix^-1 @ load, from the result of `factorise`."""
-    size = np.uint64(first.size)
-    for i in range(size):
-        total = load[i]
-        for j in range(first[i], i):
-            total -= factors[i, j] * x[j]
-        x[i] = total
-    for i in range(size):
-        x[i] *= factors[i, i]
-    for done in range(size):
-        row = size - np.uint64(1) - done
-        own = x[row]
-        for j in range(first[row], row):
-            x[j] -= factors[row, j] * own
+    count = np.uint64(first.size)
+    for I in range(count):
+        total = _part(load, I)
+        for J in range(first[I], I):
+            total = _minus(total, _times(_block(factors, I, J), _part(x, J)))
+        _set_part(x, I, total)
+    for I in range(count):
+        _set_part(x, I, _times(_block(factors, I, I), _part(x, I)))
+    for done in range(count):
+        row: Any = count - np.uint64(1) - done
+        own = _part(x, row)
+        for J in range(first[row], row):
+            _set_part(x, J, _minus(_part(x, J), _times(_transposed(_block(factors, row, J)), own)))
+
+
+@merged
+def _places(I: Any) -> tuple[Any, Any, Any]:
+    start = np.uint64(3) * I
+    return start, start + np.uint64(1), start + np.uint64(2)
+
+
+@merged
+def _part(x: Array, I: Any) -> Triple:
+    a, b, c = _places(I)
+    return x[a], x[b], x[c]
+
+
+@merged
+def _set_part(x: Array, I: Any, values: Triple) -> None:
+    a, b, c = _places(I)
+    x[a], x[b], x[c] = values
+
+
+@merged
+def _block(matrix: Array, I: Any, J: Any) -> Block:
+    a, b, c = _places(I)
+    return _part(matrix[a], J), _part(matrix[b], J), _part(matrix[c], J)
+
+
+@merged
+def _set_block(matrix: Array, I: Any, J: Any, block: Block) -> None:
+    a, b, c = _places(I)
+    _set_part(matrix[a], J, block[0])
+    _set_part(matrix[b], J, block[1])
+    _set_part(matrix[c], J, block[2])
+
+
+@merged
+def _plus(a: Triple, b: Triple) -> Triple:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@merged
+def _minus(a: Triple, b: Triple) -> Triple:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@merged
+def _dot(a: Triple, b: Triple) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@merged
+def _times(block: Block, x: Triple) -> Triple:
+    return _dot(block[0], x), _dot(block[1], x), _dot(block[2], x)
+
+
+@merged
+def _transposed(m: Block) -> Block:
+    return (m[0][0], m[1][0], m[2][0]), (m[0][1], m[1][1], m[2][1]), (m[0][2], m[1][2], m[2][2])
+
+
+@merged
+def _less_product(c: Block, a: Block, b: Block) -> Block:
+    """c - a @ b.T"""
+    return _minus(c[0], _times(b, a[0])), _minus(c[1], _times(b, a[1])), _minus(c[2], _times(b, a[2]))
+
+
+@merged
+def _inverse(symmetric: Block) -> Block:
+    (a, _, _), (b, d, _), (c, e, f) = symmetric
+    A, B, C = d * f - e * e, c * e - b * f, b * e - c * d
+    scale = 1 / (a * A + b * B + c * C)
+    A, B, C = A * scale, B * scale, C * scale
+    D, E, F = (a * f - c * c) * scale, (b * c - a * e) * scale, (a * d - b * b) * scale
+    return (A, B, C), (B, D, E), (C, E, F)

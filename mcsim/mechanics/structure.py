@@ -18,11 +18,13 @@ N, M, AXIAL, COUPLING, BENDING = range(5)  # columns of `State.forces`
 
 
 class Structure(NamedTuple):
-    """What does not change during an analysis. The fixed ground is one more degree of freedom, the last."""
+    """What does not change during an analysis. Degrees of freedom come in threes, then one for the ground."""
 
     stiffness: Array  # of the linear parts
     first: Indices  # skyline of every matrix, without the ground
-    ends: Indices  # per section: its elongation is u[0] - u[1] and its rotation u[2] - u[3]; upper ones first
+    # Per section, its elongation is u[a] - u[b] and its rotation u[c] - u[d], with b < d < a < c, or b and d
+    # the ground.
+    ends: Indices
     lengths: Array  # per section: deformation over strain
     gravity: Array
     tolerance: Array  # unbalanced force that counts as none
@@ -83,7 +85,7 @@ def equilibrate(
     sections, u, surplus, forces, tangents, factors, work = state
     first, ends, lengths, tolerance = structure.first, structure.ends, structure.lengths, structure.tolerance
     residual, step, unit_step, resisted = work[0], work[1], work[2], work[3]
-    size = first.size
+    size = u.size - 1
     factor = taken = start_slope = low = low_slope = high = high_slope = 0.0
     searches = 0
     for evaluation in range(_MAX_EVALUATIONS):
@@ -227,29 +229,33 @@ def _try_sections(sections: np.ndarray, ends: Indices, lengths: Array, u: Array,
 @inlined
 def _subtract(vector: Array, ends: Indices, k: int, axial_force: float, moment: float) -> None:
     vector[ends[k, 0]] -= axial_force
-    vector[ends[k, 1]] += axial_force
     vector[ends[k, 2]] -= moment
-    vector[ends[k, 3]] += moment
+    if ends[k, 1] < ends[k, 0]:  # not the ground
+        vector[ends[k, 1]] += axial_force
+        vector[ends[k, 3]] += moment
 
 
 @inlined
 def _factorise_tangent(
-    linear: Array,
-    first: Indices,
-    ends: Indices,
-    lengths: Array,
-    forces: Array,
-    tangents: Array,
+    linear: Array, first: Indices, ends: Indices, lengths: Array, forces: Array, tangents: Array,
     factors: Array,
-) -> None:
-    for i in range(np.uint64(first.size)):
-        for j in range(first[i], i + np.uint64(1)):
-            factors[i, j] = linear[i, j]
+) -> None:  # fmt: skip
+    skyline.copy(linear, first, factors)
     for k in range(forces.shape[0]):
-        for kind in range(3):
-            tangents[k, kind] = forces[k, AXIAL + kind] / lengths[k]
-        for a in range(4):
-            for b in range(4):
-                sign = 1 - 2 * ((a + b) & 1)
-                factors[ends[k, a], ends[k, b]] += sign * tangents[k, a // 2 + b // 2]
+        rise, base_rise, turn, base_turn = ends[k, 0], ends[k, 1], ends[k, 2], ends[k, 3]
+        per_length = 1 / lengths[k]
+        axial = tangents[k, 0] = forces[k, AXIAL] * per_length
+        coupling = tangents[k, 1] = forces[k, COUPLING] * per_length
+        bending = tangents[k, 2] = forces[k, BENDING] * per_length
+        factors[rise, rise] += axial
+        factors[turn, rise] += coupling
+        factors[turn, turn] += bending
+        if base_rise < rise:
+            factors[base_rise, base_rise] += axial
+            factors[base_turn, base_rise] += coupling
+            factors[base_turn, base_turn] += bending
+            factors[rise, base_rise] -= axial
+            factors[rise, base_turn] -= coupling
+            factors[turn, base_rise] -= coupling
+            factors[turn, base_turn] -= bending
     skyline.factorise(factors, first)

@@ -117,6 +117,8 @@ def _fit_line(line: "xr.Dataset", along: str) -> tuple[Fragility, list[str]]:
     intensity, pf, evaluations, invalid = (
         line[name].values for name in (along, "pf", "evaluations", "invalid")
     )
+    if np.all(line["pf_low"] == line["pf_high"]):
+        raise NothingToFit("no input or motion is random")
     with np.errstate(all="ignore"):
         # How many plain samples would give each cell's precision.
         none, every = (
@@ -127,9 +129,7 @@ def _fit_line(line: "xr.Dataset", along: str) -> tuple[Fragility, list[str]]:
     samples = np.where(np.isinf(samples) | (samples == 0), evaluations, samples)
     known = np.isfinite(pf) & np.isfinite(samples) & (samples > 0)
     if not known.any():
-        raise NothingToFit(
-            "no cell has a sampled estimate; use a sampling method and a random input or motion"
-        )
+        raise NothingToFit("no cell has a sampled estimate; use a sampling method")
     intensity, pf, evaluations, invalid, samples = (
         v[known] for v in (intensity, pf, evaluations, invalid, samples)
     )

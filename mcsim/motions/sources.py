@@ -18,6 +18,7 @@ from mcsim.motions.text import acceleration_scale, clean_lines, read_table
 from mcsim.units import parse_quantity, to_base
 
 MAX_MOTIONS = 1000
+_POOR_FIT = 0.12  # over twice what a smooth spectrum leaves
 _FILE_KEYS = ("file", "component", "unit", "dt", "highpass", "start", "duration")
 _SYNTHETIC_KEYS = ("synthetic", "seed", "duration", "spectrum", "unit")
 Read = Callable[[str], bytes]
@@ -30,6 +31,7 @@ class Synthetic:
     duration: float
     target: Callable[[Array], Array]
     seed: int | None
+    notes: tuple[str, ...] = ()
     dt = synthesis.STEP
 
 
@@ -47,8 +49,8 @@ class MotionSet:
 
     @property
     def notes(self) -> list[str]:
-        """What is doubtful about any of the records."""
-        return [note for member in self.members if isinstance(member, Motion) for note in member.notes]
+        """What is doubtful about any of the motions."""
+        return [note for member in self.members for note in member.notes]
 
     def draw(self, z: float) -> Motion:
         """The motion of the sample whose variable is z. The digits of z seed any random phases."""
@@ -58,10 +60,11 @@ class MotionSet:
             return member
         if member.seed is None:
             # Single precision, so that a last digit that differs between machines changes nothing.
-            return synthesis.synthesise(
-                int(np.float32(z + 0.0).view(np.uint32)), member.duration, member.target
-            )
-        return _kept(member.seed, member.duration, member.target)
+            seed, make = int(np.float32(z + 0.0).view(np.uint32)), _kept.__wrapped__
+        else:
+            seed, make = member.seed, _kept
+        motion = make(seed, member.duration, member.target)
+        return replace(motion, notes=member.notes) if member.notes else motion
 
 
 _kept = lru_cache(maxsize=64)(synthesis.synthesise)
@@ -122,7 +125,10 @@ def _synthetic(table: Mapping[str, Any], read: Read) -> Synthetic:
         raise StudyError(f'the seed is a whole number from 0, or "random", not {seed!r:.40}')
     with located("spectrum"):
         target = _target(table.get("spectrum"), _text(table, "unit"), read)
-    return Synthetic(duration, target, None if seed == "random" else int(seed))
+    misfit = synthesis.misfit(_kept(0, duration, target), target) if "spectrum" in table else 0.0
+    note = f"Synthetic motions miss this spectrum by {100 * misfit:.0f} % (root mean square); smooth it."
+    notes = (note,) if misfit > _POOR_FIT else ()
+    return Synthetic(duration, target, None if seed == "random" else int(seed), notes)
 
 
 def _target(spectrum: Any, unit: str | None, read: Read) -> Callable[[Array], Array]:

@@ -20,7 +20,11 @@ _NAMES = {"pga": "PGA", "pgv": "PGV", "sa": "$S_a$", "scale": "Factor on the mot
 @styled()
 def fragility_figure(result: xr.Dataset) -> Figure:
     """The estimates and their fitted lognormal curves, beside the incremental dynamic curves."""
+    if (result["pf_low"] == result["pf_high"]).all():  # nothing is random
+        return incremental_figure(result)
     figure, (left, right) = new_figure(1, 2)
+    legend_rows = 1 + min(result["fragility_median"].size, _MAX_LINES)
+    figure.set_figheight(figure.get_figheight() + 0.2 * legend_rows)
     _draw_incremental(left, result)
     _draw_fragility(right, result)
     return figure

@@ -14,7 +14,7 @@ from mcsim.reproduction import piloti_figures as figures
 from mcsim.reproduction.paper import Paper
 
 _GET_THE_RECORD = (
-    "Needs the JMA Kobe 1995 NS record, which cannot be shipped: get RSN 1106 (KJM000) from "
+    "The comparison needs the JMA Kobe 1995 NS record, which cannot be shipped: get RSN 1106 (KJM000) from "
     "https://ngawest2.berkeley.edu, or the CSV from the JMA's strong-motion pages, and pass it with --record."
 )
 _STAND_IN = "A stand-in with random phases; the paper's Tomakomai-phase motion is not published."
@@ -36,7 +36,7 @@ class _KobeRows:
         if self.missing:
             self.paper.not_comparable(quantity, published, computed, self.missing)
         else:
-            self.paper.compare(quantity, published, computed, share * published, **remarks)
+            self.paper.compare(quantity, published, computed, round(share * published, 6), **remarks)
 
     def claim(self, quantity: str, published: str, computed: float, holds: bool, **remarks: str) -> None:
         if self.missing:
@@ -50,6 +50,8 @@ def reproduce(paper: Paper) -> None:
     kobe, long = paper.published["kobe"], paper.published["long"]
     table, record, missing = _kobe_or_other(paper)
     rows = _KobeRows(paper, missing)
+    if missing:
+        paper.notes.append(f"The Kobe rows are not comparable. {_GET_THE_RECORD}")
     frame = {"weight": _fitted_weight(paper, {})}
     # The stand-in has the original's spectrum, not its peak velocity, so it is scaled as the spectrum was.
     scales = [long["factor"] * level / long["pgv"] for level in long["levels"]]
@@ -110,7 +112,9 @@ def _static_rows(paper: Paper, result: xr.Dataset, weight: float) -> None:
     paper.not_comparable("weight of the frame (kN)", None, weight / 1000, "Not given; fitted to T1.")
     for mode, period in enumerate(paper.published["periods"], 1):
         remark = {1: "Fitted, so no evidence.", 2: "Sway with rocking.", 3: "The first vertical mode."}[mode]
-        paper.compare(f"T{mode} (s)", period, result[f"T{mode}_nominal"].item(), 0.05 * period, remark)
+        paper.compare(
+            f"T{mode} (s)", period, result[f"T{mode}_nominal"].item(), round(0.05 * period, 6), remark
+        )
     published, name = paper.published["base_shear_coefficient"], "base shear coefficient at 1/100"
     assumed = "Storey heights, fy and the hinges are assumed; moments are read at the hinges' middles."
     paper.compare(name, published, result["base_shear_coefficient_nominal"].item(), 0.1 * published, assumed)

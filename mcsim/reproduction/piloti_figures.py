@@ -98,7 +98,7 @@ def limit_curve(runs: Mapping[str, xr.Dataset], part: str, gamma: float) -> Figu
             top = max(top, eT.max())
         axes.axline((0, 0), slope=trend(result, part), color=colour, linewidth=0.6, zorder=1)
         for level, point in list(zip(result["level"].values, zip(dp, eT, strict=True), strict=True))[-3:]:
-            axes.annotate(f"{level:g}", point, (7, -4), textcoords="offset points", fontsize="small")
+            axes.annotate(f"{level:g}", point, (-5, 3), textcoords="offset points", ha="right", size="small")
     curve = np.linspace(0.02, 1.5, 400)
     axes.plot(curve, curve**gamma, "k--", linewidth=1, label=f"Limit, $\\gamma$ = {gamma:g}")
     axes.set(xlabel="$d_p$", ylabel="$e_T$", xlim=(0, 1.5), ylim=(0, 1.15 * top))

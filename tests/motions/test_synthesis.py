@@ -55,6 +55,15 @@ def test_the_users_own_spectrum(own):
     np.testing.assert_allclose(mean, [7000, 7000, 3500, 2000], rtol=0.05)
 
 
+def test_a_spectrum_that_no_motion_can_have_is_reported():
+    jagged = [[period, 8 if i % 2 else 1] for i, period in enumerate(np.geomspace(0.1, 5, 40))]
+    assert (
+        "miss this spectrum"
+        in parse({"synthetic": "short", "spectrum": jagged, "unit": "m/s2"}).draw(0).notes[0]
+    )
+    assert parse({"synthetic": "short", "spectrum": "site.csv"}).notes == []
+
+
 def test_a_seed_fixes_the_motion():
     first = parse({"synthetic": "short", "seed": 7})
     assert not first.is_random

@@ -178,6 +178,16 @@ def test_a_sweep_of_intensity_gives_fragility_and_figures(record):
     assert line.get_ydata().tolist() == [80, 120, 150, 190, 300] and np.isnan(line.get_xdata()[-1])
 
 
+def test_a_sweep_with_nothing_random_gives_only_the_incremental_curve(record):
+    result = run(motion=record, sweep={"scale": [1, 2, 4]})
+    assert (
+        result["fragility_median"].isnull().all()
+        and "no input or motion is random" in result.attrs["warnings"]
+    )
+    (axes,) = fragility_figure(result).axes
+    np.testing.assert_allclose(axes.lines[0].get_xdata(), 100 * result["drift_max_nominal"])
+
+
 def test_memory_does_not_grow_with_samples_times_steps():
     def peak(samples):
         tracemalloc.start()

@@ -78,7 +78,7 @@ def _analyse(
         return results
     factor, parts = _scale_factor(v, motion, period), inputs.step_parts(motion.dt, period, options)
     results |= {"ground_pga": factor * motion.pga, "ground_pgv": factor * motion.pgv}
-    results["record_in_doubt"] = bool(motion.notes)
+    results["motion_in_doubt"] = bool(motion.notes)
     results["velocity_drifted"] = "pgv" in v and motion.format != "synthetic" and motion.drifts
     history = analyses.time_history(frame, factor * motion.subdivided(parts), motion.dt / parts)
     results |= _peaks(frame, history)

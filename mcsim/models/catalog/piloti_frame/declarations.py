@@ -66,7 +66,7 @@ INPUTS = (
     _usual("hardening", "", "slope of the bars after yield over Es", 0.005, low=1e-4, high=0.2),
     Input("damping", "", "damping ratio in the first mode", 0.03, low=0, high=0.5),
     _optional("pga", "mm/s^2", "peak ground acceleration to scale the motion to"),
-    _optional("pgv", "mm/s", "peak ground velocity to scale the motion to", example='"150 cm/s"'),
+    _optional("pgv", "mm/s", "peak ground velocity to scale the motion to", example='"100 cm/s"'),
     _optional("sa", "mm/s^2", "5 % damped spectral acceleration to scale the motion to"),
     _optional("sa_period", "s", "period of sa; the nominal first period if absent", low=0.01, high=100),
     _optional("scale", "", "factor on the motion"),
@@ -172,7 +172,7 @@ def premises(options: Options) -> tuple[Premise, ...]:
     notes = " ".join(options["motion"].notes[:5]).rstrip(".")
     return (
         standing,
-        Premise("record_in_doubt", "the record is in doubt" + (f" ({notes})" if notes else "")),
+        Premise("motion_in_doubt", "the motion is in doubt" + (f" ({notes})" if notes else "")),
         Premise(
             "cut_short",
             "the frame collapsed and its analysis may have been cut short, so the statistics of drifts, "
