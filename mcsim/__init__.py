@@ -7,7 +7,7 @@ from mcsim.errors import RunError, StudyError, StudyWarning
 from mcsim.version import VERSION
 
 if TYPE_CHECKING:
-    from mcsim.api import calibrate, check, load, run
+    from mcsim.api import calibrate, load, run
     from mcsim.calibration.fitting import fit_bias
     from mcsim.models.contract import Batch, Curve, Input, Model, Option, Output, Premise
     from mcsim.models.functions import model
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 __version__ = VERSION
 __all__ = [
     "Batch", "Curve", "Input", "Model", "Option", "Output", "Premise", "RunError", "StudyError",
-    "StudyWarning", "calibrate", "check", "figures", "fit_bias", "load", "model", "run",
+    "StudyWarning", "calibrate", "figures", "fit_bias", "load", "model", "run",
 ]  # fmt: skip
 
 _HOMES = {"model": "models.functions", "fit_bias": "calibration.fitting"}

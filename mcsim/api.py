@@ -21,7 +21,7 @@ from mcsim.reporting.summary import summary_csv
 from mcsim.study.source import StudyLike
 from mcsim.study.study import Study
 
-__all__ = ["calibrate", "check", "load", "run"]
+__all__ = ["calibrate", "check_study", "load", "run"]
 
 Folder = str | os.PathLike[str]
 
@@ -68,7 +68,7 @@ def calibrate(
     return _execute(read, calibrate_study, Workers(jobs, scheduler), out, report, fresh, progress, ":memory:")
 
 
-def check(study: StudyLike, *, overrides: Mapping[str, Any] | None = None) -> tuple[Study, CellResult]:
+def check_study(study: StudyLike, *, overrides: Mapping[str, Any] | None = None) -> tuple[Study, CellResult]:
     """Validate every cell of a study without sampling. Returns it with its first cell's nominal analysis."""
 
     read = _read(study, overrides, lambda study: study.calibration and read_goal(study))

@@ -1,11 +1,12 @@
 """`mcsim models`, `mcsim new`, `mcsim studies` and `mcsim schema`: what there is to start from."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from mcsim.cli.terminal import say, show_table
+from mcsim.cli.terminal import complain, say, show_table
 from mcsim.errors import StudyError
 
 
@@ -42,7 +43,7 @@ def models(name: Annotated[str | None, typer.Argument(help="The model to describ
 
 def new(
     model: Annotated[str, typer.Argument(help="A built-in model, or a bundled study to copy.")],
-    file: Annotated[Path | None, typer.Argument(help="MODEL.toml by default; - prints it.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="MODEL.toml by default.")] = None,
 ) -> None:
     """Write a commented study to start from."""
     from mcsim.bundled import bundled_studies
@@ -52,14 +53,13 @@ def new(
 
     bundled = None if model in model_names() else bundled_studies().get(model)
     text = bundled.read_text(encoding="utf-8") if bundled else study_template(find_model(model))
-    path = file or Path(f"{Path(model).name}.toml")
-    if str(path) == "-":
+    path = out or Path(f"{Path(model).name}.toml")
+    if path.exists() and path.stat().st_size:
+        raise StudyError(f"'{path}' exists already; name another file with --out")
+    write_text(path, text)
+    if out is None and not sys.stdout.isatty():  # `mcsim new MODEL > mine.toml` should work too
         print(text, end="")
-    elif path.exists():
-        raise StudyError(f"'{path}' exists already; name another file: mcsim new {model} FILE")
-    else:
-        write_text(path, text)
-        say(f"Wrote {path}. Run it with: mcsim run {path}")
+    complain(f"Wrote {path}. Run it with: mcsim run {path}")
 
 
 def studies() -> None:

@@ -64,10 +64,11 @@ def calibrate(
 
 def check(study: StudyName, assignments: Assignments = None) -> None:
     """Validate a study, and show how its inputs were read."""
+    from mcsim.api import check_study
     from mcsim.reporting.tables import number
     from mcsim.units import display_unit
 
-    read, first = mcsim.check(study, overrides=_overrides(assignments))
+    read, first = check_study(study, overrides=_overrides(assignments))
     cell, settings, rows = first.cell, read.settings, []
     for name, described in {**cell.inputs, **cell.outputs}.items():
         unit, scale = display_unit(described.unit or "1", described.display)

@@ -228,7 +228,9 @@ def _estimate_row(cell: dict[str, Any]) -> list[str]:
     elif cell["pf"] == 0 and math.isfinite(cell["beta"]):
         pf = "< 1e-300"
     if cell["invalid"]:
-        status += f" ({cell['invalid']:,} invalid, {100 * cell['invalid'] / cell['evaluations']:.3g} %)"
+        is_probability = cell["method"] in ("mc", "lhs", "sobol")  # other methods seek such samples out
+        share = f", {100 * cell['invalid'] / cell['evaluations']:.3g} %" if is_probability else ""
+        status += f" ({cell['invalid']:,} invalid{share})"
     method = str(cell["method"]) + " (approximate)" * (cell["method"] in ("form", "sorm"))
     intervals = (
         _interval(cell[f"{v}_low"], cell[f"{v}_high"], f) for v, f in (("pf", probability), ("beta", index))

@@ -13,13 +13,13 @@ from mcsim.study import nodes as n
 from mcsim.study.cell import Cell, extend_nominal
 from mcsim.study.changes import Content
 from mcsim.study.correlations import copula_correlations
-from mcsim.study.dimensions import Inferred, agree, infer, known
+from mcsim.study.descriptions import declared_dimension, describe_nodes
 from mcsim.study.expressions import COMPARISONS, Expression, plain_name
 from mcsim.study.graph import dependencies, digest, in_order, keys_of_nodes
 from mcsim.study.inputs import Variable, read_variable
 from mcsim.study.schema import Formula, System, validate
 from mcsim.study.source import Source
-from mcsim.units import Dimension, parse_unit
+from mcsim.units import parse_unit
 from mcsim.variables.dependence import correlated_groups
 
 MAX_VARIABLES = 2000
@@ -45,17 +45,6 @@ class Workshop:
     def build(self, content: Content, label: str = "") -> Cell:
         """The cell that this content describes."""
         return _Builder(self, content).build(label)
-
-
-@lru_cache(maxsize=256)
-def declared_dimension(unit: str | None) -> Dimension | None:
-    """The dimension of a unit that a model declares."""
-    if unit is None:
-        return None
-    scale, dimension = parse_unit(unit)
-    if not math.isclose(scale, 1):
-        raise StudyError(f"a model works in N, mm, MPa and s, so declare '{dimension.unit}', not '{unit}'")
-    return dimension
 
 
 class _Builder:
@@ -90,7 +79,8 @@ class _Builder:
         if sum(len(node.variables) for node in nodes.values()) > MAX_VARIABLES:
             raise StudyError(f"more random variables than the limit of {MAX_VARIABLES:,}")
         nominal = extend_nominal(nodes, {name: variable.nominal for name, variable in self.given.items()})
-        described = self._describe(nodes)
+        taken = {name: self.declared[name] for name in inputs if name in self.declared}
+        described = describe_nodes(nodes, self.given, taken, self.described, self.places, self.shop.warner)
         return Cell(
             label, nodes, keys_of_nodes(nodes, self.definitions), nominal, self.given,
             inputs={name: described[name] for name in inputs},
@@ -282,35 +272,6 @@ class _Builder:
             self.shop.warner("inputs")(
                 f"nothing uses {', '.join(unused[:12])}" + ", ..." * (len(unused) > 12)
             )
-
-    def _describe(self, nodes: Mapping[str, n.Node]) -> dict[str, Output]:
-        """Follow the units through the graph, refusing mismatches."""
-        inferred: dict[str, Inferred] = {}
-        described = {}
-        for name, node in nodes.items():
-            declared = self.declared.get(name) if name in self.entries else None
-            stated: Input | Output = self.described.get(name) or declared or Output(name, None, "")
-            meaning, doubt = stated.meaning, self.shop.warner(self.places[name])
-            with located(self.places[name]):
-                found = known(declared_dimension(stated.unit))
-                if name in self.given:
-                    found = known(self.given[name].dimension, self.given[name].nominal)
-                elif isinstance(node, n.Derived):
-                    agree(infer(node.expression, inferred, doubt), found, doubt)
-                    found = found if found.certain else infer(node.expression, inferred, doubt)
-                    if declared is not None:
-                        agree(found, known(declared_dimension(declared.unit)), doubt)
-                    meaning = meaning or node.expression.text
-                elif isinstance(node, n.Combination):
-                    members = [
-                        self.places[m].removeprefix("limit_states.") if m[0] == "<" else m
-                        for m in node.members
-                    ]
-                    meaning = f"at least {node.k} of {', '.join(members)} fail"
-            inferred[name] = found
-            unit = "rad" if stated.unit == "rad" else found.unit
-            described[name] = Output(name, unit, meaning, stated.display)
-        return described
 
 
 def _check_range(declared: Input, nominal: float, given: Variable | None) -> None:

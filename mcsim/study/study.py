@@ -65,6 +65,9 @@ class Study:
             available = dict.fromkeys(name for cell in self.cells for name in cell.limit_states)
             self.settings: Settings = resolve_settings(file.analysis, available)
             self._check_result()
+            is_random = any(node.variables for cell in self.cells for node in cell.nodes.values())
+            if file.analysis.samples not in (None, 1) and not is_random:
+                self._shop.warner("analysis.samples")("no input is random, so this is a single analysis")
 
     @property
     def model(self) -> Model | None:

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mcsim
+from mcsim.api import check_study
 from mcsim.bundled import bundled_studies
 from mcsim.study.schema import json_schema
 from mcsim.study.study import Study
@@ -176,6 +177,10 @@ def test_mistakes_in_a_file_name_the_file(old, new, message, tmp_path):
     [
         ({"theta.cov": 15}, 'means 1500 %.*"15%"'),
         ({"荷重.std": 5}, "std has none"),
+        (
+            {"correlation": [], "sweep": {}, **dict.fromkeys(["fc", "fy", "荷重", "theta"], 30)},
+            "single analysis",
+        ),
         ({"b": 2}, "read in mm"),
         ({"limit_states.x": "theta * M_u - fc"}, "unless a bare number"),
         ({"outputs": {}, "limit_states": {}}, "nothing uses"),
@@ -183,7 +188,7 @@ def test_mistakes_in_a_file_name_the_file(old, new, message, tmp_path):
 )
 def test_doubtful_input_draws_a_warning(overrides, message):
     with pytest.warns(mcsim.StudyWarning, match=message):
-        mcsim.check(STUDY, overrides=overrides)
+        check_study(STUDY, overrides=overrides)
 
 
 def test_a_sound_study_draws_no_warning():
