@@ -133,7 +133,7 @@ def _column_names(above: list[str], delimiter: str | None, width: int) -> tuple[
     if not rows or len(rows[-1]) != width:
         return ()
     units = [cell.strip("()[]") for cell in rows[-1]]
-    if len(rows) == 2 and len(rows[0]) == width > 1 and units[0].lower() in ("s", "sec", "ms"):
+    if len(rows) == 2 and len(rows[0]) == width > 1 and units[0].lower() in ("s", "sec", "ms", "-", ""):
         return tuple(f"{name} ({unit})" for name, unit in zip(rows[0], units, strict=True))
     return tuple(rows[-1])
 
