@@ -51,7 +51,7 @@ def _draw_incremental(axes: Any, result: xr.Dataset) -> None:
             curves = 100 * kept["drift_max_samples"].where(kept["collapsed_samples"] == 0)
             axes.plot(curves.values, intensity, color="0.6", linewidth=0.4)
         axes.fill_betweenx(
-            intensity, drifts[0], drifts[2], standing[0], color=colour, alpha=0.15, linewidth=0
+            intensity, drifts[0], drifts[2], standing[2], color=colour, alpha=0.15, linewidth=0
         )
         axes.plot(
             np.where(standing[1], drifts[1], np.nan), intensity, "o-", color=colour, markersize=3, label=name
