@@ -100,14 +100,14 @@ def _show(result: "xr.Dataset") -> None:
 
     if result.attrs["title"]:
         say(result.attrs["title"])
-    estimates = tables.estimate_tables(result)
-    for table in (
+    answers = (
         tables.calibration_table(result),
-        *estimates,
-        tables.design_point_table(result),
-        tables.output_table(result),
-    ):
-        if table is not None:
-            show_table(table.title, table.header, table.rows)
+        *tables.estimate_tables(result),
+        tables.fragility_table(result),
+    )
+    for table in filter(None, answers):
+        show_table(table.title, table.header, table.rows, most=120)
+    for table in filter(None, (tables.design_point_table(result), tables.output_table(result))):
+        show_table(table.title, table.header, table.rows, most=48)
     for line in result.attrs["warnings"].splitlines():
         warn(line)

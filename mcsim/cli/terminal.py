@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-_MAX_ROWS = 120
 _QUIET_SECONDS = 1.5  # before a run counts as long
 _LOG_EVERY = 10.0
 
@@ -35,17 +34,17 @@ def warn(text: str) -> None:
         complain(f"Warning: {text}")
 
 
-def show_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+def show_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], most: int = 1000) -> None:
     """Aligned columns, under a title if there is one."""
     from rich.cells import cell_len, set_cell_size
 
-    lines = [header, *rows[:_MAX_ROWS]]
+    lines = [header, *rows[:most]]
     widths = [max(cell_len(line[column]) for line in lines) for column in range(len(header))]
     say(f"\n{title}" if title else "")
     for line in lines:
         say("  " + "  ".join(map(set_cell_size, line, widths)).rstrip())
-    if len(rows) > _MAX_ROWS:
-        say(f"  ... and {len(rows) - _MAX_ROWS:,} more rows")
+    if len(rows) > most:
+        say(f"  ... and {len(rows) - most:,} more rows")
 
 
 @contextmanager

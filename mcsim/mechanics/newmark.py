@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.arrays import Array
-from mcsim.compiled import inlined
+from mcsim.compiled import borrowing, inlined
 from mcsim.mechanics import skyline
-from mcsim.mechanics.borrowing import borrowing
 from mcsim.mechanics.structure import (
     FINISHED,
     FREE,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcsim.arrays import Array
-from mcsim.mechanics.borrowing import merged
+from mcsim.compiled import merged
 
 Indices = Any  # an array of unsigned integers, which spares each access the test for a negative index
 Triple = tuple[float, float, float]

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.arrays import Array
-from mcsim.compiled import inlined
+from mcsim.compiled import borrowing, inlined
 from mcsim.mechanics import section, skyline
-from mcsim.mechanics.borrowing import borrowing
 from mcsim.mechanics.skyline import Indices
 
 FINISHED, LIMIT_PASSED, NOT_CONVERGED = 0, 1, 2

@@ -138,6 +138,7 @@ class Model:
     # Names of independent standard normal variables that the model turns into randomness of its own, such
     # as member strengths or the choice of a record. They are zero in the nominal analysis.
     latent: tuple[str, ...] = ()
+    discrete: tuple[str, ...] = ()  # the latent variables that pick among cases, so have no slope for FORM
     cost: float = 1e-8  # rough seconds per sample; declared, not timed, so that results are repeatable
     thread_safe: bool = True  # spends its time in NumPy or kernels that release the GIL
     assumptions: tuple[str, ...] = ()  # sentences for the report

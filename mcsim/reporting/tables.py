@@ -12,6 +12,7 @@ import xarray as xr
 from mcsim.reporting.summary import sweep_dims
 
 BLANK = "-"
+_ENDS = ("", "_low", "_high")
 
 
 @dataclass(frozen=True)
@@ -63,11 +64,9 @@ def sweep_header(result: xr.Dataset) -> list[str]:
 
 def sweep_cells(result: xr.Dataset) -> Iterator[tuple[tuple[int, ...], list[str]]]:
     """Each cell's index, and its coordinates as text."""
-    axes = [
-        [v if isinstance(v, str) else number(v, 6) for v in shown(result[dim])] for dim in sweep_dims(result)
-    ]
+    axes = [_labels(result[dim]) for dim in sweep_dims(result)]
     for at in np.ndindex(result["samples"].shape):
-        yield at, [str(axis[i]) for axis, i in zip(axes, at, strict=True)]
+        yield at, [axis[i] for axis, i in zip(axes, at, strict=True)]
 
 
 def is_deterministic(result: xr.Dataset) -> bool:
@@ -146,7 +145,7 @@ def calibration_table(result: xr.Dataset) -> TextTable | None:
     if "calibrated" not in result:
         return None
     calibrated = result["calibrated"]
-    value, low, high = (np.asarray(shown(result[f"calibrated{end}"])) for end in ("", "_low", "_high"))
+    value, low, high = (np.asarray(shown(result[f"calibrated{end}"])) for end in _ENDS)
     key = calibrated.attrs["key"]
     header = [*sweep_header(result), heading(key, calibrated), "95 % interval", "status"]
     title = f"{key} for beta = {calibrated.attrs['target_beta']:g} in {calibrated.attrs['limit_state']}"
@@ -169,9 +168,26 @@ def calibration_table(result: xr.Dataset) -> TextTable | None:
         for row, (at, _) in zip(rows, sweep_cells(result), strict=True):
             row += [
                 number(result["common_weight"].values[at], 3),
-                _beta(*(result[f"common_beta{end}"].values[at] for end in ("", "_low", "_high"))),
+                _beta(*(result[f"common_beta{end}"].values[at] for end in _ENDS)),
             ]
     return TextTable(title, header, rows)
+
+
+def fragility_table(result: xr.Dataset) -> TextTable | None:
+    """The fitted medians and dispersions."""
+    if "fragility_median" not in result:
+        return None
+    median = result["fragility_median"]
+    axes = [_labels(result[dim]) for dim in median.dims]
+    fits = [[shown(result[f"fragility_{name}{end}"]) for end in _ENDS] for name in ("median", "dispersion")]
+    rows = []
+    for at in np.ndindex(median.shape):
+        rows.append([axis[i] for axis, i in zip(axes, at, strict=True)])
+        for value, low, high in fits:
+            rows[-1] += [number(value[at]), _interval(low[at], high[at], number)]
+    keys = [heading(result[dim].attrs.get("key", "limit state"), result[dim]) for dim in median.dims]
+    header = [*keys, heading("median", median), "95 % interval", "dispersion", "95 % interval"]
+    return TextTable("Lognormal fragility", header, rows)
 
 
 def design_point_table(result: xr.Dataset) -> TextTable | None:
@@ -196,6 +212,10 @@ def design_point_table(result: xr.Dataset) -> TextTable | None:
                     )
     header = ["limit state", *sweep_header(result), "input", "design value", "alpha", "over nominal"]
     return TextTable("Design points", header, rows)
+
+
+def _labels(coordinate: xr.DataArray) -> list[str]:
+    return [str(value) if isinstance(value, str) else number(value, 6) for value in shown(coordinate)]
 
 
 def _margin_table(result: xr.Dataset) -> TextTable:

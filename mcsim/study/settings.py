@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from mcsim.errors import StudyError, suggest
+from mcsim.study.cell import Cell
 from mcsim.study.expressions import plain_name
 from mcsim.study.schema import Analysis
 
@@ -58,3 +59,16 @@ def resolve_settings(analysis: Analysis, available: Iterable[str]) -> Settings:
         method, tuple(dict.fromkeys(chosen)), analysis.seed, target_cov, analysis.samples,
         analysis.max_samples, analysis.keep_samples,
     )  # fmt: skip
+
+
+def require_slopes(settings: Settings, cell: Cell) -> None:
+    """Refuse FORM and SORM where a variable moves in steps: they would take it as having no scatter."""
+    if settings.method in APPROXIMATIONS:
+        margins = [cell.margins[state] for state in settings.limit_states if state in cell.margins]
+        for name in cell.variables(margins):
+            is_empirical = name in cell.given and cell.given[name].family == "empirical"
+            if is_empirical or (cell.model is not None and name in cell.model.discrete):
+                raise StudyError(
+                    f"analysis.method: {settings.method} needs a slope, but '{name}' picks among separate "
+                    "values; use a sampling method"
+                )

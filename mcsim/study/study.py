@@ -14,7 +14,7 @@ from mcsim.study.cell import Cell
 from mcsim.study.changes import Content, apply_overrides, split_key, with_value
 from mcsim.study.names import check_result_names, with_plain_names
 from mcsim.study.schema import Calibrate, StudyFile, validate
-from mcsim.study.settings import Settings, resolve_settings
+from mcsim.study.settings import Settings, require_slopes, resolve_settings
 from mcsim.study.source import StudyLike, open_source
 from mcsim.study.sweep import Axis, as_written, flattened, label_of, read_axes
 from mcsim.study.user_model import resolve_model
@@ -65,6 +65,8 @@ class Study:
             available = dict.fromkeys(name for cell in self.cells for name in cell.limit_states)
             self.settings: Settings = resolve_settings(file.analysis, available)
             self._check_result()
+            for cell in self.cells:
+                require_slopes(self.settings, cell)
             is_random = any(node.variables for cell in self.cells for node in cell.nodes.values())
             if file.analysis.samples not in (None, 1) and not is_random:
                 self._shop.warner("analysis.samples")("no input is random, so this is a single analysis")

@@ -81,7 +81,7 @@ def _standardised(distribution: Distribution) -> tuple[Array, Array]:
         raise StudyError("a variable with no finite variance has no Pearson correlation; use spearman")
     nodes, weights = normal_grid()
     values = (distribution.on_grid() - mean) / std
-    spread = math.sqrt(weights @ values**2)
+    spread = math.hypot(*(np.sqrt(weights) * values))
     if abs(spread - 1) < 5e-3:  # the grid's own error on a stepped distribution, not a tail that it misses
         values /= spread
     terms = np.empty(_TERMS)

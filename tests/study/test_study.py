@@ -138,6 +138,7 @@ def test_a_sweep_cell_equals_the_study_run_alone(result):
         ({"correlation.1.between": ["fc", "b"]}, "no distribution"),
         ({"analysis": {"method": "form", "samples": 10}}, "would ignore it"),
         ({"analysis": {"target_cov": 0.1, "samples": 10}}, "would ignore it"),
+        ({"theta": {"dist": "empirical", "values": [0.8, 1, 1.2]}, "method": "form"}, "needs a slope"),
         ({"samples": 1.5}, "whole number"),
         ({"seed": -1}, "analysis.seed"),
         ({"analysis.limit_states": ["crush"]}, "did you mean 'crushing'"),

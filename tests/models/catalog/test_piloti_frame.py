@@ -157,9 +157,8 @@ def test_form_gives_no_number_for_drawn_motions(record):
     smooth = {"collapse_drift": {"dist": "lognormal", "mean": 0.02, "cov": 0.3}, "method": "form", "scale": 3}
     smooth["analysis.limit_states"] = ["collapse"]
     assert 0 < run(motion=record, **smooth)["pf"].item() < 1
-    drawn = run(motion=[record, record, {"file": record, "duration": 1}], **smooth)
-    assert drawn["pf"].isnull().all() and drawn["status"].item() == "not_converged"
-    assert "use a sampling method" in drawn.attrs["warnings"]
+    with pytest.raises(mcsim.StudyError, match="use a sampling method"):
+        run(motion=[record, record, {"file": record, "duration": 1}], **smooth)
 
 
 def test_a_sweep_of_intensity_gives_fragility_and_figures(record):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mcsim.errors import StudyError
 from mcsim.models.catalog.piloti_frame import declarations as declared
@@ -15,11 +15,6 @@ from mcsim.models.catalog.piloti_frame.inputs import (
 from mcsim.models.contract import Batch, Model, Options
 from mcsim.models.fragility import INTENSITIES, add_fragility
 from mcsim.motions.sources import MotionSet
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-_DRAW = "motion_draw"
 
 
 def evaluate(batch: Batch) -> Mapping[str, Any]:
@@ -45,22 +40,11 @@ def specialise(model: Model, nominal: Mapping[str, float], options: Options) -> 
     check_motion(nominal, options)
     motions = options["motion"]
     listed = (declared.LISTED_MOTIONS,) if len(motions.members) > 1 else ()
+    draw = ("motion_draw",) if motions.is_random else ()
     return replace(
-        model, latent=(_DRAW,) if motions.is_random else (), assumptions=model.assumptions + listed,
+        model, latent=draw, discrete=draw, assumptions=model.assumptions + listed,
         cost=2e-3 + planned_steps(nominal, options) * (1 + options["storeys"] / 6) * 1e-6,
     )  # fmt: skip
-
-
-def postprocess(result: "xr.Dataset") -> "xr.Dataset":
-    """Withdraw estimates that took a slope across drawn motions, then fit the fragility curves."""
-    if "method" in result and _DRAW in result.coords.get("variable", ()):
-        blind = result["method"].isin(["form", "sorm"])
-        if blind.any():
-            result = result.assign({name: result[name].where(~blind) for name in ("pf", "beta")})
-            result["status"] = result["status"].where(~blind, "not_converged")
-            reason = "FORM and SORM cannot see the scatter between drawn motions; use a sampling method."
-            result.attrs["warnings"] = f"{result.attrs.get('warnings', '')}\n{reason}".strip()
-    return add_fragility(result)
 
 
 _USUAL: Options = {"storeys": 6, "motion": MotionSet(()), "histories": False}
@@ -77,6 +61,6 @@ MODEL = Model(
     cost=2e-2,
     assumptions=declared.ASSUMPTIONS,
     specialise=specialise,
-    postprocess=postprocess,
+    postprocess=add_fragility,
     example='[analysis]\nsamples = 100\nlimit_states = ["column"]\n',
 )
