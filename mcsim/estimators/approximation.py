@@ -28,7 +28,6 @@ def approximate(problem: Problem, effort: Effort, second_order: bool) -> Estimat
     curved = found.beta if surface.curvatures is None else paraboloid_index(found.beta, surface.curvatures)
     beta = curved if second_order else found.beta
     status, notes = _doubts(surface, beta, curved)
-    order = "second" if second_order else "first"
     return Estimate(
         method,
         status,
@@ -41,7 +40,7 @@ def approximate(problem: Problem, effort: Effort, second_order: bool) -> Estimat
         design_point=found.point,
         alpha=found.alpha,
         beta=beta,
-        notes=(f"{method.upper()} is a {order}-order approximation and has no interval.", *notes),
+        notes=tuple(notes),
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri
 
 from mcsim.arrays import Array
 from mcsim.estimators import scouts
@@ -17,11 +17,12 @@ from mcsim.estimators.proposal import POOR_VARIANCE, Proposal
 from mcsim.estimators.scouts import Find
 
 _MAX_ROUNDS = 16
+_FEW = 6  # dimensions, up to which a widely scattered point still often lands near the origin
 _SHADOW_WEIGHT = 500  # in units of Pf; puts the edge of a shadow about 0.4 in front of a plane
 
 
 class Exploration:
-    """The searches behind a proposal. Each check returns True if it found something, and starts a new round."""
+    """The searches behind a proposal. A check that finds something returns True and starts a new round."""
 
     def __init__(self, evaluator: Evaluator, rng: np.random.Generator, proposal: Proposal) -> None:
         self._evaluator, self._rng, self._proposal = evaluator, rng, proposal
@@ -31,7 +32,8 @@ class Exploration:
         self._size = proposal.size
         self._probed = False
         self._refits = 2
-        self._second_looks = 3 if proposal.size >= 1000 else 0
+        looks = 0 if evaluator.dimension <= _FEW else 1 if evaluator.dimension <= 2 * _FEW else 3
+        self._second_looks = looks if proposal.is_cheap else 0
         self._dismissed: list[Array] = []  # centres of regions that proved negligible
 
     def run(self, give_up: Callable[[], bool]) -> None:
@@ -41,6 +43,9 @@ class Exploration:
             self.rounds += 1
             self._probe_axes()
             self.checked = not any(check() for check in checks)
+            if self._proposal.overflowed:
+                self.checked = False
+                return
 
     @property
     def _floor(self) -> float:
@@ -76,7 +81,7 @@ class Exploration:
         if self._absorb(find):
             return True
         # A negligible region can crowd out a small one that matters, so look again without it.
-        if not self._second_looks or not few.size or self._evaluator.dimension < 4:
+        if not self._second_looks or not few.size:
             return False
         self._second_looks -= 1
         regions = find_regions(few, self._evaluator, self._rng, self._size // 2)
@@ -84,11 +89,14 @@ class Exploration:
         return True
 
     def _in_shadow(self, points: Array) -> Mask:
-        """Which points lie behind a known region, as seen from the origin."""
+        """Which points lie behind a known region, as seen from the origin, or too far out to matter."""
         mixture, pf = self._proposal.mixture, self._proposal.pf
         if not (mixture and pf):
             return np.zeros(points.shape[1], dtype=bool)
         shaded = mixture.shadow_weights(points) < math.log(_SHADOW_WEIGHT * pf)
+        dimension = len(points)
+        if self._proposal.is_cheap and dimension <= (2 * _FEW if self._dismissed else _FEW):
+            shaded |= np.einsum("ij,ij->j", points, points) > chdtri(dimension, self._proposal.tolerance / 2)
         for centre in self._dismissed:
             if (squared := centre @ centre) > ndtri(pf) ** 2:
                 shaded |= centre @ points > 0.9 * squared
@@ -137,7 +145,8 @@ class Exploration:
         points = proposal.uncovered(find.points)
         missed = find.probability * points.shape[1] / max(find.points.shape[1], 1)
         if points.size and missed >= proposal.tolerance:
-            if missed < 0.1 * proposal.pf and (points.shape[1] < 0.1 * size or self.rounds > 3):
+            is_fringe = missed < 0.1 * proposal.pf and (points.shape[1] < 0.1 * size or self.rounds > 3)
+            if is_fringe or (proposal.is_cheap and self.rounds in (2, 3)):
                 proposal.take_more_care()
             self._cover(points, missed, 4 * size)
             return True
@@ -157,8 +166,8 @@ class Exploration:
     def _cover(self, points: Array, mass: float, effort: int) -> bool:
         """Add regions over the points; True if that has put probability that matters in a new place."""
         proposal = self._proposal
-        old = [region.centre for region in proposal.mixture.regions] if proposal.mixture else []
+        old = proposal.mixture.centres if proposal.mixture else np.empty((0, len(points)))
         proposal.add(find_regions(points, self._evaluator, self._rng, effort), mass)
         assert proposal.mixture
-        new = [all(math.dist(r.centre, centre) > 2 for centre in old) for r in proposal.mixture.regions]
+        new = np.array([(((old - centre) ** 2).sum(axis=1) > 4).all() for centre in proposal.mixture.centres])
         return bool(proposal.pf and proposal.mixture.masses[new].sum() > proposal.tolerance)

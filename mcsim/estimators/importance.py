@@ -43,7 +43,7 @@ def sample(survey: Survey, allowance: int) -> Tally:
             if tally.count > 50 * proposal.size and not tally.pf:
                 break
             goal = tally.count * max(1.05 * (tally.cov / target) ** 2, 1.1)
-        count = min(goal - tally.count, max(tally.count, 500), evaluator.batch, stop - evaluator.spent)
+        count = min(goal - tally.count, max(tally.count // 2, 250), evaluator.batch, stop - evaluator.spent)
         heaviest, weight = _add_batch(survey, tally, math.ceil(count))
         surprise = weight > 0.1 * tally.pf * tally.count and weight > 100 * proposal.pf
         if (

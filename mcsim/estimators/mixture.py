@@ -49,9 +49,10 @@ class Mixture:
     def __init__(self, regions: Sequence[Region], masses: Array) -> None:
         self.regions = list(regions)
         self.masses = masses  # each region's part of Pf, as far as known
+        self.centres = np.array([region.centre for region in regions])
         self.dimension = len(regions[0].centre)
         shares = (1 - _EVEN_SHARE) * masses / masses.sum() + _EVEN_SHARE / len(regions)
-        distance = float(np.dot(shares, [region.centre @ region.centre for region in regions]))
+        distance = float(shares @ (self.centres**2).sum(axis=1))
         broad = Region.around(np.zeros(self.dimension), 1 + distance / self.dimension)
         self._parts = [
             *regions,
@@ -101,10 +102,10 @@ class Mixture:
 
         They depend only on how far a point lies towards a centre, however widely it is scattered otherwise.
         """
-        centres = np.array([region.centre for region in self.regions])
-        shares = self._shares[-1 - len(centres) : -1]
-        logs = centres @ points
-        logs += (np.log(shares) - 0.5 * (centres**2).sum(axis=1))[:, None]
+        logs = self.centres @ points
+        logs += (np.log(self._shares[-1 - len(self.centres) : -1]) - 0.5 * (self.centres**2).sum(axis=1))[
+            :, None
+        ]
         return -logs.max(axis=0)
 
     @cached_property

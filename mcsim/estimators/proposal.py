@@ -25,6 +25,7 @@ class Proposal:
         self.pf = 0.0  # rough
         self.relative_variance = math.inf  # of one sample's score
         self.best_variance = math.inf  # its lowest sound estimate since regions were last added
+        self.overflowed = False  # whether there were more regions than a mixture can hold
         self._caution = 1.0
         self._failures, self._weights = np.empty((evaluator.dimension, 0)), np.empty(0)
         self.largest = max(_POPULATION_NUMBERS // evaluator.dimension, 300)
@@ -32,9 +33,14 @@ class Proposal:
         self.size = int(max(min(wanted, self.largest, evaluator.remaining / 40), 50))  # of a population
 
     @property
+    def is_cheap(self) -> bool:
+        """Whether evaluations are plentiful enough to spend on extra care."""
+        return self.size >= 1000
+
+    @property
     def tolerance(self) -> float:
-        """The probability that may be left uncovered: a fifth of the standard error."""
-        return 0.2 * min(self._target_cov, 0.05) * self.pf
+        """The probability that may be left uncovered: at most a fifth of the standard error."""
+        return 0.2 * min(self._target_cov, 0.02 if self.is_cheap else 0.05) * self.pf
 
     @property
     def least_samples(self) -> int:
@@ -70,7 +76,10 @@ class Proposal:
         masses = np.full(len(regions), max(mass, 0.3 * self.pf, 1e-300) / len(regions))
         if self.mixture:
             regions, masses = self.mixture.regions + regions, np.concatenate([self.mixture.masses, masses])
-        self.mixture = Mixture(regions[:_MAX_REGIONS], masses[:_MAX_REGIONS])
+        if len(regions) > _MAX_REGIONS:
+            self.overflowed = True
+            return
+        self.mixture = Mixture(regions, masses)
         self._adapt()
 
     def _adapt(self) -> None:

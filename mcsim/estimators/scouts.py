@@ -86,7 +86,7 @@ def shrink_scatter(
     across = _shake_across_after_first
     moves = (across, shake, redraw, shake, across) if evaluator.dimension > 5 else ()
     splitter = Splitter(score, evaluator.dimension + 1, rng, moves=moves, refresh=rewiden)
-    wanted = min(max(evaluator.affordable(0.003), 4 * size), 8 * size) * (10 if gentle else 1)
+    wanted = min(max(evaluator.affordable(0.003), 4 * size), 14 * size) * (10 if gentle else 1)
     first = splitter.start(max(min(wanted, (2 if gentle else 1) * evaluator.batch), size))
     sightings = scattered(first.points[:, np.isfinite(first.scores)])
     population = splitter.descend(first, size, 0.05 * floor)

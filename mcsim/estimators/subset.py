@@ -29,7 +29,12 @@ def beats_importance(survey: Survey) -> bool:
     """Whether a fair amount of searching has led only to a mixture that is worse than subset simulation."""
     proposal, evaluator, rounds = survey.proposal, survey.evaluator, survey.exploration.rounds
     tried = rounds >= 3 or (rounds >= 2 and evaluator.spent > evaluator.remaining / 2)
-    return tried and 0 < proposal.pf < 1 and proposal.best_variance > relative_variance(proposal.pf)
+    return (
+        proposal.overflowed
+        or (tried
+        and 0 < proposal.pf < 1
+        and proposal.best_variance > relative_variance(proposal.pf))
+    )
 
 
 def sample(survey: Survey) -> Estimate | None:

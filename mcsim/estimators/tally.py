@@ -15,8 +15,8 @@ Trace = list[tuple[int, float, float, float]]
 
 
 def extend_trace(trace: Trace, point: tuple[int, float, float, float]) -> None:
-    """Keep the latest point, and earlier ones at least a few percent apart."""
-    if len(trace) > 1 and trace[-1][0] < 1.05 * trace[-2][0]:
+    """Keep the latest point, and earlier ones that grow apart, so that a trace stays short."""
+    if len(trace) > 2 and trace[-1][0] - trace[0][0] < 1.15 * (trace[-2][0] - trace[0][0]):
         trace.pop()
     trace.append(point)
 
