@@ -66,7 +66,7 @@ def _probability(result: xr.Dataset) -> list[str]:
         first = f"The failure probability of {name} is {_estimate(cell, kind)}"
     else:
         first = f"Of {cases:,} cases, the highest failure probability found is {_estimate(cell, kind)}"
-        first += f", for {place}"
+        first += f", for limit state {place}"
     return [first, *_doubts(cell, kind), *_caveats(result, cell)]
 
 
@@ -124,13 +124,13 @@ def _verdict(result: xr.Dataset) -> list[str]:
         outcome = f"{listed(map(str, names), 4)} fail{'s' * (len(names) == 1)}"
         outcome += f", in {failing.sum():,} of {cases:,} cases" * (result["samples"].size > 1)
     elif unknown == cases:
-        return ["No input is random, and no limit state gave a number; see the warnings"]
+        return ["Nothing random was analysed, and no limit state gave a number; see the warnings"]
     elif unknown:
         outcome = "no limit state that gave a number fails"
     else:
         outcome = f"{names[0]} holds" if len(names) == 1 else f"all {len(names)} limit states hold"
         outcome += " throughout the sweep" * (result["samples"].size > 1)
-    first = f"No input is random, so this is a check and gives no probability: {outcome}"
+    first = f"Nothing random was analysed, so this is a check and gives no probability: {outcome}"
     return [first, f"{_cases(unknown)} no result" * bool(unknown)]
 
 

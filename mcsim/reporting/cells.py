@@ -66,14 +66,17 @@ def ranks(result: xr.Dataset) -> Any:
 
 def governing(result: xr.Dataset, among: Any = True) -> Place:
     """The cell with the highest Pf, or with no limit state the middle one. It is `among` these if any is."""
-    samples = result["samples"]
-    rank = np.zeros(samples.shape)
-    for index, size in zip(np.indices(samples.shape), samples.shape, strict=True):
-        rank += 1e-7 * np.abs(index - (size - 1) // 2)
-    if "pf" in result:
-        rank += ranks(result).reshape(-1, *samples.shape).min(axis=0)
-    best = np.unravel_index(np.argmin(np.where(among, rank, rank + 1e10)), samples.shape)
-    return dict(zip(sweep_dims(result), map(int, best), strict=True))
+    shape = result["samples"].shape
+    off_centre = sum(np.abs(i - (size - 1) // 2) for i, size in zip(np.indices(shape), shape, strict=True))
+    rank = ranks(result).reshape(-1, *shape).min(axis=0) if "pf" in result else 0
+    keys = [np.broadcast_to(key, shape).ravel() for key in (off_centre, rank, np.logical_not(among))]
+    return place_of(result, np.lexsort(keys)[0])
+
+
+def place_of(result: xr.Dataset, position: Any) -> Place:
+    """The cell at a position in grid order."""
+    at = np.unravel_index(position, result["samples"].shape)
+    return dict(zip(sweep_dims(result), map(int, at), strict=True))
 
 
 def states_by_risk(result: xr.Dataset, limit: int) -> list[str]:
@@ -114,7 +117,7 @@ def require(name: str, known: Iterable[str], what: str) -> None:
         )
 
 
-def varying_dims(*variables: xr.DataArray, among: Iterable[str]) -> list[str]:
+def varying_dims(*variables: xr.DataArray | xr.Variable, among: Iterable[str]) -> list[str]:
     """The dimensions along which any of the variables changes."""
     return [
         dim

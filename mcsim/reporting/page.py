@@ -12,7 +12,6 @@ import numpy as np
 import xarray as xr
 from matplotlib import font_manager
 
-import mcsim
 from mcsim.reporting import page_tables
 from mcsim.reporting.answer import answer
 from mcsim.reporting.cells import shortened
@@ -21,13 +20,14 @@ from mcsim.reporting.page_tables import Table
 from mcsim.reporting.study_text import study_toml
 from mcsim.reporting.style import styled
 from mcsim.reporting.tables import is_deterministic
+from mcsim.version import VERSION
 
 _MAX_WARNINGS = 30
 _MAX_STUDY = 40_000  # characters
 _FIRST_JAPANESE = "\u3000"
 _NUMERIC = re.compile(r"([<>] )?[-+]?([\d.,]+(e[-+]\d+)?|inf)?( to \S+)?")
 _STATUSES = {
-    "no_failures": "no failure was seen, so Pf has only an upper bound and is not zero",
+    "no_failures": "no failure was seen, so only an upper bound on Pf is known",
     "precision_not_met": "the estimate is less sure than was asked for",
     "invalid_samples": "some samples gave no number; Pf counts them as failed, and its lower end as safe",
     "not_converged": "there is no estimate",
@@ -56,11 +56,12 @@ def build_report(result: xr.Dataset, format: str = "png") -> tuple[str, dict[str
         section.images = [image for image in images if image.planned.section == section.key]
         section.notes += plan.left_out[section.key]
     warnings = result.attrs["warnings"].splitlines()
-    study = study_toml(json.loads(result.attrs["study"]))
+    recorded = json.loads(result.attrs["study"])
+    study = study_toml(recorded)
     content = {
         "title": shortened(result.attrs["title"], 300) or "Reliability study",
         "attrs": result.attrs,
-        "generator": mcsim.__version__,
+        "generator": VERSION,
         "answer": answer(result),
         "warnings": [shortened(line, 1000) for line in warnings[:_MAX_WARNINGS]],
         "more_warnings": len(warnings[_MAX_WARNINGS:]),
@@ -69,6 +70,7 @@ def build_report(result: xr.Dataset, format: str = "png") -> tuple[str, dict[str
         "assumptions": result.attrs["assumptions"].splitlines(),
         "command": "calibrate" if "calibrated" in result else "run",
         "study": study if len(study) <= _MAX_STUDY else "",
+        "model_is_object": str(recorded.get("model")).startswith("<Python object"),
         "files": page_tables.files_table(result),
         "versions": json.loads(result.attrs["versions"]),
     }

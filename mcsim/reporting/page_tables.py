@@ -27,6 +27,7 @@ from mcsim.reporting.tables import BLANK, TextTable, heading, number, shown
 MAX_CELLS = 60
 MAX_ROWS = 200
 _MAX_STATE_TABLES = 12
+_OUTPUT_ROWS = 100  # or one for each output
 _MAX_TEXT = 400
 
 
@@ -62,8 +63,9 @@ def estimate_tables(result: xr.Dataset) -> list[Table]:
     if result["samples"].size == 1:
         return governing_table(result)
     states, found = states_by_risk(result, _MAX_STATE_TABLES), []
+    estimates = _estimates(result)
     for name in states:
-        state = _estimates(result).sel(limit_state=[name])
+        state = estimates.sel(limit_state=[name])
         part = thinned(state, min(MAX_CELLS, 2 * MAX_ROWS // len(states)), governing(state))
         notes = [_cells_note(result, part), _states_note(result, states) * (name == states[-1])]
         found += [_cut(table, *notes) for table in _estimate_tables(part)]
@@ -114,23 +116,23 @@ def design_point_table(result: xr.Dataset) -> list[Table]:
 
 def output_table(result: xr.Dataset) -> list[Table]:
     """The outputs' statistics."""
-    count = len(json.loads(result.attrs["outputs"]))
-    part = thinned(
-        result, MAX_CELLS // max(count, 1) if result["samples"].size * count > 100 else 100, governing(result)
-    )
+    every, samples = list(json.loads(result.attrs["outputs"])), result["samples"].values
+    names = every[:MAX_ROWS]
+    needed = [f"{name}_{end}" for name in names for end in ("mean", "std", "cov", "quantile", "nominal")]
+    part = result[["samples", *needed, *["method"] * ("method" in result)]]
+    part = part.assign_attrs(outputs=json.dumps(dict.fromkeys(names, "")))
+    part = thinned(part, min(MAX_CELLS, _OUTPUT_ROWS // max(len(names), 1)), governing(result))
     table = tables.output_table(part)
     if table is None:
         return []
-    samples = result["samples"].values
-    counts = " to ".join(
-        dict.fromkeys(f"{end:,}" for end in (samples[samples > 0].min(initial=samples.max()), samples.max()))
+    fewest = samples[samples > 0].min(initial=samples.max())
+    counts = " to ".join(dict.fromkeys(f"{end:,}" for end in (fewest, samples.max())))
+    notes = (
+        f"From {counts} plain samples{' a cell' * (samples.size > 1)}."
+        * (not tables.is_deterministic(result)),
+        f"The first {len(names)} of {len(every):,} outputs are shown." * (len(names) < len(every)),
     )
-    basis = (
-        ""
-        if tables.is_deterministic(result)
-        else f"From {counts} plain samples{' a cell' * (samples.size > 1)}."
-    )
-    return [_cut(replace(table, title=""), basis, _cells_note(result, part))]
+    return [_cut(replace(table, title=""), *notes, _cells_note(result, part))]
 
 
 def input_tables(result: xr.Dataset) -> list[Table]:
@@ -179,11 +181,12 @@ def meanings_table(result: xr.Dataset, what: str) -> list[Table]:
 def files_table(result: xr.Dataset) -> list[Table]:
     """The files that the study read."""
     rows = [[name, str(digest)] for name, digest in json.loads(result.attrs["files"]).items()]
-    return [_cut(TextTable("Files read", ["file", "digest"], rows))] if rows else []
+    return [_cut(TextTable("Files read", ["file", "SHA-256"], rows))] if rows else []
 
 
 def _estimates(result: xr.Dataset) -> xr.Dataset:
-    return result[["samples", *(name for name, v in result.items() if v.dims == result["pf"].dims)]]
+    dims = result["pf"].dims
+    return result[["samples", *(name for name in result.data_vars if result.variables[name].dims == dims)]]
 
 
 def _estimate_tables(part: xr.Dataset) -> list[TextTable]:

@@ -53,7 +53,8 @@ def model_curve(result: xr.Dataset, curve: str) -> Figure:
 
 def curve_names(result: xr.Dataset) -> list[str]:
     """The curves that a result holds."""
-    return [str(name)[:-2] for name, v in result.items() if "curve" in v.attrs and str(name).endswith("_x")]
+    marked = (str(name) for name, variable in result.variables.items() if "curve" in variable.attrs)
+    return [name.removesuffix("_x") for name in marked if name.endswith("_x")]
 
 
 def has_points(result: xr.Dataset, curve: str) -> Any:

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from mcsim.errors import StudyError
-from mcsim.reporting.cells import Kind, Place, spaced, where
+from mcsim.reporting.cells import Kind, Place, place_of, spaced, where
 from mcsim.reporting.figures.drawing import BETA, INK, add_legend, add_pf_scale, axis_label, panels, set_title
 from mcsim.reporting.figures.grids import (
     MAX_LINES,
@@ -44,7 +44,7 @@ def calibration_curve(result: xr.Dataset) -> Figure:
     axes.set(ylim=(low, high), xlabel=axis_label(key, calibrated), ylabel=BETA)
     entries: dict[str, Any] = {}
     for colour, flat in zip(PALETTE, picked, strict=False):
-        at = _place(result, flat)
+        at = place_of(result, flat)
         cell = result.isel(at)
         line = draw_series(axes, shown(cell["curve_value"]), grid.isel(at), colour, joined=True, marked=False)
         entries[where(cell, at) or "β"] = line
@@ -80,7 +80,7 @@ def common_beta_sweep(result: xr.Dataset, along: str | None = None, max_panels: 
     levels = {f"target {attributes['target_beta']:g}": float(attributes["target_beta"])}
     field = Field(beta_grid(result, "common_beta"), BETA, is_beta=True, levels=levels)
     subject = f"β at the common {attributes['key']} = {number(float(shown(result['common_factor'])))}"
-    lowest = _place(result, np.argmin(np.nan_to_num(result["common_beta"].values, nan=np.inf)))
+    lowest = place_of(result, np.argmin(np.nan_to_num(result["common_beta"].values, nan=np.inf)))
     return sweep_figure(field, subject, lowest, along, max_panels)
 
 
@@ -94,11 +94,6 @@ def _common(result: xr.Dataset) -> dict[str, float]:
     """The common value by its label, if there is one."""
     value = float(shown(result["common_factor"])) if "common_factor" in result else np.nan
     return {f"common value {number(value)}": value} if np.isfinite(value) else {}
-
-
-def _place(result: xr.Dataset, flat: Any) -> Place:
-    at = np.unravel_index(flat, result["samples"].shape)
-    return dict(zip(sweep_dims(result), map(int, at), strict=True))
 
 
 def _middle(result: xr.Dataset) -> Place:

@@ -82,7 +82,7 @@ def beta_grid(result: xr.Dataset, name: str, kind: Any = None) -> xr.Dataset:
     return grid_of(result[name], value, low, high, kind)
 
 
-def changing_dims(grid: xr.Dataset) -> list[str]:
+def _changing_dims(grid: xr.Dataset) -> list[str]:
     """The sweep's dimensions that make a difference to a Field."""
     return varying_dims(*grid.data_vars.values(), among=map(str, grid[" value"].dims))
 
@@ -109,7 +109,9 @@ def sweep_figure(
     for axes, part in zip(all_axes, parts, strict=True):
         axes.set_title(label(where(part, drawn[2:])), fontsize=9)
         if is_map:
-            mesh = _draw_map(axes, part.transpose(*drawn[1::-1]), _colour_scale(grid), entries)
+            mesh = _draw_map(
+                axes, part.transpose(*drawn[1::-1]), _colour_scale(grid), shown_field.is_beta, entries
+            )
         else:
             _draw_lines(axes, part.transpose(*drawn[1::-1]), limits_of(grid, shown_field), entries)
             for (text, level), dashes in zip(shown_field.levels.items(), ("--", ":"), strict=False):
@@ -198,7 +200,7 @@ def _arranged(grid: xr.Dataset, along: str | None) -> list[str]:
     swept = [str(dim) for dim in grid[" value"].dims]
     if not swept:
         raise StudyError("this result has no sweep")
-    last_first = (changing_dims(grid) or swept)[::-1]
+    last_first = (_changing_dims(grid) or swept)[::-1]
     dims = sorted(
         last_first,
         key=lambda dim: (not _is_numeric(grid[dim]) or grid.sizes[dim] < 3, -grid.sizes[dim]),
@@ -256,7 +258,7 @@ def _map_ticks(key: xr.DataArray, most: int) -> tuple[Any, list[str]]:
     return ticks, [number(value) for value in marked]
 
 
-def _draw_map(axes: Any, grid: xr.Dataset, scale: Normalize, entries: dict[str, Any]) -> Any:
+def _draw_map(axes: Any, grid: xr.Dataset, scale: Normalize, is_beta: bool, entries: dict[str, Any]) -> Any:
     value, kind = grid[" value"].values, grid[" kind"].values
     rows, columns = (grid[dim] for dim in grid[" value"].dims)
     edges = np.arange(columns.size + 1) - 0.5, np.arange(rows.size + 1) - 0.5
@@ -279,7 +281,7 @@ def _draw_map(axes: Any, grid: xr.Dataset, scale: Normalize, entries: dict[str, 
             if kind[y, x] <= Kind.BELOW:
                 sign = {Kind.ABOVE: ">", Kind.BELOW: "<"}.get(Kind(kind.item(y, x)), "")
                 colour = "white" if not sign and scale(cell) < 0.6 else "black"
-                text = sign + number(cell, 3)
+                text = sign + (f"{cell:.2f}" if is_beta else number(cell, 3))
                 axes.text(x, y, text, ha="center", va="center", size=6.5, color=colour, in_layout=False)
     elif _is_numeric(rows) and _is_numeric(columns) and known.count() > 3 and np.ptp(known) > 0:
         axes.clabel(axes.contour(known, 6, colors="white", linewidths=0.6), fontsize=7, fmt="%g")

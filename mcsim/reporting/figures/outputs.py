@@ -1,6 +1,7 @@
 """Figures of an output: its histogram, its probability plot, and its statistics over a sweep."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from matplotlib.patches import Patch
 from scipy.special import ndtri
 
 from mcsim.errors import StudyError
-from mcsim.reporting.cells import governing, output_names, require, where, with_unit
+from mcsim.reporting.cells import governing, output_names, require, varying_dims, where, with_unit
 from mcsim.reporting.figures.drawing import INK, add_legend, axis_label, panels, set_title
 from mcsim.reporting.figures.grids import MAX_PANELS, Field, grid_of, sweep_figure
 from mcsim.reporting.style import PALETTE, styled
@@ -83,11 +84,11 @@ def output_sweep(
     """An output's `mean`, with the 5 to 95 % band of its samples, or its `std`, `cov` or `nominal` value."""
     subject = output if is_deterministic(result) else f"{output}: {statistic.replace('cov', 'COV')}"
     return sweep_figure(
-        output_field(result, output, statistic), subject, governing(result), along, max_panels
+        _output_field(result, output, statistic), subject, governing(result), along, max_panels
     )
 
 
-def output_field(result: xr.Dataset, output: str, statistic: str = "mean") -> Field:
+def _output_field(result: xr.Dataset, output: str, statistic: str = "mean") -> Field:
     """A statistic of an output in every cell."""
     require(output, output_names(result), "output")
     require(statistic, ("mean", "std", "cov", "nominal"), "statistic")
@@ -103,8 +104,13 @@ def output_field(result: xr.Dataset, output: str, statistic: str = "mean") -> Fi
 
 def scatters(result: xr.Dataset, output: str) -> Any:
     """Whether the samples of an output differ, in each cell."""
-    least, most = result[f"{output}_min"].values, result[f"{output}_max"].values
+    least, most = (result.variables[f"{output}_{end}"].values for end in ("min", "max"))
     return most - least > _ROUNDING * np.abs(most)
+
+
+def changes(result: xr.Dataset, output: str, dims: Iterable[str]) -> bool:
+    """Whether the sweep makes any difference to an output."""
+    return bool(varying_dims(*(result.variables[f"{output}_{s}"] for s in ("mean", "std")), among=dims))
 
 
 def sampled_cell(result: xr.Dataset, output: str) -> xr.Dataset:

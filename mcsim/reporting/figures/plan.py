@@ -16,9 +16,9 @@ from mcsim.errors import StudyError, StudyWarning
 from mcsim.reporting.cells import Kind, kinds, listed, of_state, output_names, states_by_risk
 from mcsim.reporting.figures import curves, estimates, factors, outputs
 from mcsim.reporting.figures.drawing import PANEL_WIDTH
-from mcsim.reporting.figures.grids import changing_dims
 from mcsim.reporting.fragility import fragility_figure
 from mcsim.reporting.style import styled
+from mcsim.reporting.summary import sweep_dims
 from mcsim.reporting.tables import is_deterministic
 
 MAX_STATES = 4
@@ -156,7 +156,8 @@ class Plan:
             self._add(
                 "outputs", "histogram", name, "Share of the samples at each value of {}.", outputs.histogram
             )
-        changing = [name for name in names if changing_dims(outputs.output_field(result, name).grid)]
+        dims = sweep_dims(result)
+        changing = [name for name in names if outputs.changes(result, name, dims)]
         caption = "{} over the sweep." if is_deterministic(result) else "Mean of {} over the sweep."
         for name in self._first("outputs", "sweep", changing, MAX_OUTPUTS):
             self._add("outputs", "sweep", name, caption, partial(outputs.output_sweep, max_panels=1))
