@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from mcsim.reporting.cells import (
     with_unit,
 )
 from mcsim.reporting.summary import sweep_dims
-from mcsim.reporting.tables import BLANK, TextTable, heading, number, shown
+from mcsim.reporting.tables import BLANK, TextTable, number
 
 MAX_CELLS = 60
 MAX_ROWS = 200
@@ -74,20 +73,8 @@ def estimate_tables(result: xr.Dataset) -> list[Table]:
 
 def fragility_table(result: xr.Dataset) -> list[Table]:
     """The fitted medians and dispersions."""
-    if "fragility_median" not in result:
-        return []
-    median = result["fragility_median"]
-    names = [f"fragility_{name}{end}" for name in ("median", "dispersion") for end in ("", "_low", "_high")]
-    rows = []
-    for at in islice(np.ndindex(median.shape), MAX_CELLS):
-        fit = result[names].isel(dict(zip(median.dims, at, strict=True)))
-        texts = [number(float(shown(fit[name]))) for name in names]
-        rows.append([", ".join(filter(None, [fit["limit_state"].item(), where(fit)]))])
-        for value, low, high in (texts[:3], texts[3:]):
-            rows[-1] += [value, BLANK if value == BLANK else f"{low} to {high}"]
-    header = ["limit state", heading("median", median), "95 % interval", "dispersion", "95 % interval"]
-    note = f"The first {len(rows)} of {median.size:,} fits; result.nc has all." * (len(rows) < median.size)
-    return [_cut(TextTable("Lognormal fragility", header, rows), note)]
+    table = tables.fragility_table(result)
+    return [_cut(table)] if table else []
 
 
 def calibration_table(result: xr.Dataset) -> list[Table]:

@@ -148,9 +148,10 @@ def spring(batch):
     return {"F": 10 * batch.array("k"), "load": (x, np.outer(batch.array("k"), x))}
 
 
+TRAVEL, FORCE = mcsim.Output("x", "mm", "travel"), mcsim.Output("f", "N", "force")
 SPRING = mcsim.Model(
     "spring", "", spring, (mcsim.Input("k", "N/mm", ""),), (mcsim.Output("F", "N", ""),),
-    curves=(mcsim.Curve("load", "$x^{$", mcsim.Output("x", "mm", "travel"), mcsim.Output("f", "N", "force")),),
+    curves=(mcsim.Curve("load", "$x^{$", TRAVEL, FORCE),),
 )  # fmt: skip
 
 
