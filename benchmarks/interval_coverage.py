@@ -58,10 +58,9 @@ def shapes(beta):
     }
 
 
-def coverage(method, shape, seeds):
+def coverage(method, count, margin, exact, seeds):
     """The share of the runs whose interval holds the exact value."""
-    beta, target_cov = METHODS[method]
-    count, margin, exact = shapes(beta)[shape]
+    _, target_cov = METHODS[method]
     inputs = {f"x{i}": {"dist": "normal", "mean": 0, "std": 1} for i in range(count)}
     covered = []
     for seed in range(seeds):
@@ -81,7 +80,10 @@ def main():
     worst = 1.0
     with Parallel(options.jobs) as parallel:
         for shape in shapes(3):
-            shares = parallel(delayed(coverage)(method, shape, options.seeds) for method in options.methods)
+            shares = parallel(
+                delayed(coverage)(method, *shapes(METHODS[method][0])[shape], options.seeds)
+                for method in options.methods
+            )
             print(f"| {shape} | {' | '.join(f'{100 * share:.1f}' for share in shares)} |", flush=True)
             worst = min(worst, *shares)
     if options.seeds >= 200 and worst < REQUIRED:

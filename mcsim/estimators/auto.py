@@ -36,21 +36,18 @@ def default_budget(cost: float, dimension: int) -> int:
 
 
 def estimate(problem: Problem, effort: Effort) -> Estimate:
-    survey = Survey(problem, effort)
+    survey = Survey(problem, effort, share=0.8)
     evaluator, proposal, target = survey.evaluator, survey.proposal, effort.target_cov
-    survey.search(0.8, lambda: subset.beats_importance(survey) or _drags_on(survey, effort.budget))
+    survey.search(lambda: subset.beats_importance(survey) or _drags_on(survey, effort.budget))
     if survey.common or (survey.exploration.checked and not proposal.mixture):
         return survey.sample_plainly("mc")
     # Each method's cost is its relative variance: the square of its COV times the evaluations it spends.
-    pf = min(
-        max([proposal.pf, 1e-300, *(0.3 * find.probability for find in survey.exploration.scattered)]), 0.5
-    )
+    signs = [proposal.pf, *(0.3 * find.probability for find in survey.exploration.scattered)]
+    pf = min(max(*signs, 1e-300), 0.5)
     plain_variance, subset_variance = (1 - pf) / pf, subset.relative_variance(pf)
     other_variance = min(plain_variance, subset_variance)
-    others_are_useless = evaluator.remaining < other_variance / 0.15**2 and not subset.beats_importance(
-        survey
-    )
-    if proposal.relative_variance < other_variance and (survey.exploration.checked or others_are_useless):
+    is_last_resort = evaluator.remaining < other_variance / 0.15**2 and not subset.beats_importance(survey)
+    if proposal.relative_variance < other_variance and (survey.exploration.checked or is_last_resort):
         allowance = evaluator.remaining if target is None else int(2 * other_variance / target**2) + 100_000
         tally = importance.sample(survey, allowance)
         if tally.pf and (target is None or tally.reached(target) or evaluator.remaining < evaluator.spent):

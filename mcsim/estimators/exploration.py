@@ -48,6 +48,11 @@ class Exploration:
                 return
 
     @property
+    def is_convincing(self) -> bool:
+        """Whether the last round found nothing new, with enough points for this many dimensions."""
+        return self.checked and self._size >= min(6 * self._evaluator.dimension, 250)
+
+    @property
     def _floor(self) -> float:
         """The probability below which a search has nothing of interest to find."""
         return 0.1 * self._proposal.tolerance or scouts.FLOOR

@@ -14,8 +14,8 @@ _RESTARTS = 4
 
 
 def estimate(problem: Problem, effort: Effort) -> Estimate:
-    survey = Survey(problem, effort)
-    survey.search(share=0.8)
+    survey = Survey(problem, effort, share=0.8)
+    survey.search()
     tally = sample(survey, survey.evaluator.remaining) if survey.proposal.mixture else None
     if not (tally and tally.pf):
         return survey.sample_plainly("importance")
@@ -24,7 +24,7 @@ def estimate(problem: Problem, effort: Effort) -> Estimate:
 
 def conclude(survey: Survey, tally: Tally) -> Estimate:
     result = tally.estimate("importance", survey.evaluator.spent, survey.target_cov)
-    return result if survey.exploration.checked else unsure(result)
+    return result if survey.exploration.is_convincing else unsure(result)
 
 
 def sample(survey: Survey, allowance: int) -> Tally:
@@ -46,11 +46,8 @@ def sample(survey: Survey, allowance: int) -> Tally:
         count = min(goal - tally.count, max(tally.count // 2, 250), evaluator.batch, stop - evaluator.spent)
         heaviest, weight = _add_batch(survey, tally, math.ceil(count))
         surprise = weight > 0.1 * tally.pf * tally.count and weight > 100 * proposal.pf
-        if (
-            surprise
-            and restarts < _RESTARTS
-            and stop - evaluator.spent > 3 * tally.count + 20 * proposal.size
-        ):
+        can_restart = restarts < _RESTARTS and stop - evaluator.spent > 3 * tally.count + 20 * proposal.size
+        if surprise and can_restart:
             with evaluator.allowing((stop - evaluator.spent) // 2):
                 proposal.add([Region.around(heaviest)], weight / tally.count)
             tally, restarts = Tally(evaluator.dimension), restarts + 1

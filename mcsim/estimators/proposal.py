@@ -11,6 +11,7 @@ from mcsim.estimators.mixture import Mixture, Region
 
 POOR_VARIANCE = 50  # a poorer mixture than this is not excused more gaps for it
 _MAX_REGIONS = 400
+_POPULATIONS = 70  # about what finding a few regions and checking them takes
 _LEAST_FOR_FIT = 12
 _POPULATION_NUMBERS = 1_200_000
 _TRUSTED_HITS = 25  # effective failures behind a first estimate of Pf and of the weights' variance
@@ -19,7 +20,9 @@ _TRUSTED_HITS = 25  # effective failures behind a first estimate of Pf and of th
 class Proposal:
     """A mixture with what is known of it. `mixture` is None while no failure has been found."""
 
-    def __init__(self, evaluator: Evaluator, rng: np.random.Generator, target_cov: float) -> None:
+    def __init__(
+        self, evaluator: Evaluator, rng: np.random.Generator, target_cov: float, allowance: int
+    ) -> None:
         self._evaluator, self._rng, self._target_cov = evaluator, rng, target_cov
         self.mixture: Mixture | None = None
         self.pf = 0.0  # rough
@@ -29,8 +32,8 @@ class Proposal:
         self._caution = 1.0
         self._failures, self._weights = np.empty((evaluator.dimension, 0)), np.empty(0)
         self.largest = max(_POPULATION_NUMBERS // evaluator.dimension, 300)
-        wanted = min(max(evaluator.affordable(2.0), 300), 2000 if evaluator.dimension <= 12 else 3000)
-        self.size = int(max(min(wanted, self.largest, evaluator.remaining / 40), 50))  # of a population
+        wanted = min(max(evaluator.affordable(0.5), 300), 2000 if evaluator.dimension <= 12 else 3000)
+        self.size = int(max(min(wanted, self.largest, allowance / _POPULATIONS), 50))  # of a population
 
     @property
     def is_cheap(self) -> bool:

@@ -15,8 +15,8 @@ _LEAST_SIZE = 50
 
 
 def estimate(problem: Problem, effort: Effort) -> Estimate:
-    survey = Survey(problem, effort)
-    survey.search(share=0.3, give_up=lambda: beats_importance(survey))
+    survey = Survey(problem, effort, share=0.3)
+    survey.search(give_up=lambda: beats_importance(survey))
     return sample(survey) or survey.sample_plainly("subset")
 
 
@@ -29,12 +29,8 @@ def beats_importance(survey: Survey) -> bool:
     """Whether a fair amount of searching has led only to a mixture that is worse than subset simulation."""
     proposal, evaluator, rounds = survey.proposal, survey.evaluator, survey.exploration.rounds
     tried = rounds >= 3 or (rounds >= 2 and evaluator.spent > evaluator.remaining / 2)
-    return (
-        proposal.overflowed
-        or (tried
-        and 0 < proposal.pf < 1
-        and proposal.best_variance > relative_variance(proposal.pf))
-    )
+    is_poor = 0 < proposal.pf < 1 and proposal.best_variance > relative_variance(proposal.pf)
+    return proposal.overflowed or (tried and is_poor)
 
 
 def sample(survey: Survey) -> Estimate | None:
@@ -42,7 +38,7 @@ def sample(survey: Survey) -> Estimate | None:
     evaluator, proposal, target = survey.evaluator, survey.proposal, survey.target_cov
     if survey.common or (survey.exploration.checked and not proposal.mixture):
         return None
-    trial_size = max(min(proposal.size, evaluator.remaining // 50), _LEAST_SIZE)
+    trial_size = max(min(max(proposal.size, 500), evaluator.remaining // 50), _LEAST_SIZE)
     splitter, sure = _choose_levels(survey, trial_size)
     if not splitter:
         return None
@@ -81,7 +77,7 @@ def _choose_levels(survey: Survey, size: int) -> tuple[Splitter | None, bool]:
             splitter = Splitter(evaluator, evaluator.dimension, survey.rng, guide)
             if splitter.descend(splitter.start(size), size, floor).failed.any():
                 chosen = splitter
-                if survey.exploration.checked or _leads_to_all(splitter, survey):
+                if survey.exploration.is_convincing or _leads_to_all(splitter, survey):
                     return chosen, True
     return chosen, False
 
@@ -96,9 +92,9 @@ def _leads_to_all(splitter: Splitter, survey: Survey) -> bool:
 def _record(tally: Tally, population: Population) -> None:
     """Score each first-level point by its failed descendants, which takes in the chains' correlation."""
     failed, invalid = population.failed, np.isnan(population.scores)
-    scores = population.probability * np.bincount(population.roots[failed]).astype(np.float64)
-    valid_scores = population.probability * np.bincount(population.roots[failed & ~invalid]).astype(
-        np.float64
+    scores, valid_scores = (
+        population.probability * np.bincount(population.roots[counted]).astype(np.float64)
+        for counted in (failed, failed & ~invalid)
     )
     tally.add(population.size, scores, valid_scores)
     weights = np.full(np.count_nonzero(failed), population.probability)

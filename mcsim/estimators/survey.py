@@ -18,7 +18,8 @@ _COMMON = 0.15  # from this Pf on, plain sampling is as good as anything
 class Survey:
     """A problem with its budget, random stream, plain samples and sampling density."""
 
-    def __init__(self, problem: Problem, effort: Effort) -> None:
+    def __init__(self, problem: Problem, effort: Effort, share: float) -> None:
+        """`share` is the part of the budget that the search for failure regions may take."""
         self.target_cov = effort.target_cov
         self.evaluator = Evaluator(problem, effort.budget)
         self.rng = np.random.Generator(np.random.SFC64(effort.seed))
@@ -26,13 +27,14 @@ class Survey:
         self.counts.draw(min(max(effort.budget // 50, 20), 200))
         self.common = self.counts.pf >= _COMMON
         self.likely_cov = min(max(effort.target_cov or 0.0, math.sqrt(5 / effort.budget)), 0.1)
-        self.proposal = Proposal(self.evaluator, self.rng, self.likely_cov)
+        self._allowance = int(share * self.evaluator.remaining)
+        self.proposal = Proposal(self.evaluator, self.rng, self.likely_cov, self._allowance)
         self.exploration = Exploration(self.evaluator, self.rng, self.proposal)
 
-    def search(self, share: float, give_up: Callable[[], bool] = lambda: False) -> None:
-        """Find the failure regions, unless failure is common, within this share of the budget."""
+    def search(self, give_up: Callable[[], bool] = lambda: False) -> None:
+        """Find the failure regions, unless failure is common."""
         if not self.common:
-            with self.evaluator.allowing(int(share * self.evaluator.remaining)):
+            with self.evaluator.allowing(self._allowance):
                 self.exploration.run(give_up)
 
     def sample_plainly(self, method: str) -> Estimate:
@@ -62,8 +64,8 @@ class Survey:
 def unsure(estimate: Estimate) -> Estimate:
     """The estimate, marked as one that may have missed a failure region."""
     note = (
-        "The search for failure regions did not finish, so Pf may be higher than the interval says. "
-        "Allow more evaluations, or compare with another method."
+        "The search for failure regions did not finish or was too small to trust, so Pf may be higher than "
+        "the interval says. Allow more evaluations, or compare with another method."
     )
     status = Status.PRECISION_NOT_MET if estimate.status is Status.OK else estimate.status
     return replace(estimate, status=status, notes=(*estimate.notes, note))

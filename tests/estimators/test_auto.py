@@ -75,6 +75,11 @@ def test_says_so_when_the_budget_ends_the_search():
     assert any("did not finish" in note for note in estimate.notes)
 
 
+def test_a_search_too_small_for_its_dimension_is_not_trusted():
+    problem = OWN["behind a steep branch in 40"].problem(cost=0.1)
+    assert all(auto.estimate(problem, Effort(seed, 6000, 0.1)).status != Status.OK for seed in range(5))
+
+
 def test_plain_sampling_is_kept_only_while_it_is_cheap():
     assert auto.plain_is_enough(300, 100_000, 0.02, 1e-8, 4)
     assert not auto.plain_is_enough(0, 100_000, 0.02, 1e-8, 4)
