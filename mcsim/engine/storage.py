@@ -52,7 +52,9 @@ def to_netcdf(result: xr.Dataset) -> bytes:
         for name, v in result.data_vars.items()
         if v.nbytes > 2**16 and v.dtype.kind == "f"
     }
-    result.to_netcdf(buffer, engine="h5netcdf", encoding=bulky)  # type: ignore[call-overload]
+    # Coordinates go first: one that follows its variables makes HDF5 detach and attach them all again.
+    ordered = xr.Dataset(coords=result.coords, attrs=result.attrs).assign(result.data_vars)
+    ordered.to_netcdf(buffer, engine="h5netcdf", encoding=bulky)  # type: ignore[call-overload]
     return buffer.getvalue()
 
 

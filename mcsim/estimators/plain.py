@@ -13,7 +13,8 @@ from mcsim.estimators.contract import Estimate, Status, importance_shares
 from mcsim.estimators.designs import REPLICATES
 
 _FIXED_POINT = 2**24  # sums are whole numbers, so the order in which they are merged cannot matter
-_EARLY_SAMPLES = 2**17
+_EARLY_SAMPLES = 2**16  # after these, scores are taken only while they are scarce
+_PLENTY = 4096
 _FAILURES_TO_TRUST_REPLICATES = 10 * REPLICATES
 # Student's t with 15 degrees of freedom against the normal quantile, and a margin for the stopping rule.
 _REPLICATE_ALLOWANCE = 1.5 * (2.131 / 1.960) ** 2
@@ -27,8 +28,9 @@ class Counts:
     invalid: int = 0
     by_replicate: NDArray[np.int64] = field(default_factory=lambda: np.zeros(REPLICATES, np.int64))
     marks: list[list[int]] = field(default_factory=list)  # [samples, failures, invalid] at powers of two
-    scored: int = 0  # failures whose normal scores are in `score_sums`
-    score_sums: NDArray[np.int64] = field(default_factory=lambda: np.zeros((2, 1), np.int64))
+    # Of some failed samples, then of some safe ones: how many, and their scores' sums and sums of squares.
+    scored: NDArray[np.int64] = field(default_factory=lambda: np.zeros(2, np.int64))
+    score_sums: NDArray[np.int64] = field(default_factory=lambda: np.zeros((2, 2, 1), np.int64))
 
     def add(
         self, margin: Array, start: int, scores: Callable[[NDArray[np.intp]], Array], sobol: bool
@@ -47,17 +49,18 @@ class Counts:
             self.marks.append([mark, self.failures + failed, self.invalid + unknown])
             mark *= 2
         self.failures, self.invalid = self.failures + failures, self.invalid + invalid
-        # Where failures are common the early ones are plenty to show which variables drive them.
-        wants_scores = start < _EARLY_SAMPLES or failures * start < 4096 * margin.size
-        if failures and (sobol or wants_scores):
-            where = np.flatnonzero(~safe)
-            if sobol:
-                self.by_replicate += np.bincount((where + start) % REPLICATES, minlength=REPLICATES)
-            if wants_scores:
-                u = scores(where[:2048])
-                sums = np.array([u.sum(axis=1), (u * u).sum(axis=1)])
-                self.score_sums = self.score_sums + np.rint(sums * _FIXED_POINT).astype(np.int64)
-                self.scored += u.shape[1]
+        if sobol and failures:
+            self.by_replicate += np.bincount(
+                (np.flatnonzero(~safe) + start) % REPLICATES, minlength=REPLICATES
+            )
+        side = int(2 * failures > margin.size)  # the rarer outcome shows best what drives failure
+        rarer = min(failures, margin.size - failures)
+        if rarer and (start < _EARLY_SAMPLES or rarer * start < _PLENTY * margin.size):
+            u = scores(np.flatnonzero(safe if side else ~safe)[:_PLENTY])
+            sums = np.zeros((2, 2, len(u)), np.int64)
+            sums[side] = np.rint(_FIXED_POINT * np.array([u.sum(axis=1), (u * u).sum(axis=1)]))
+            self.score_sums = self.score_sums + sums
+            self.scored[side] += u.shape[1]
 
     def merge(self, later: "Counts") -> None:
         """Add the counts of the samples that follow."""
@@ -86,8 +89,9 @@ class Counts:
             )
         final = _interval(samples, self.failures, self.invalid, self._gain(samples))
         trace = [(n, *_interval(n, failed, unknown)) for n, failed, unknown in self.marks if n < samples]
-        informative = self.scored >= 10 and self.failures <= samples - 10
-        shares = importance_shares(*(self.score_sums / _FIXED_POINT / self.scored)) if informative else None
+        side = int(self.scored.argmax())
+        moments = self.score_sums[side] / _FIXED_POINT / max(self.scored[side], 1)
+        shares = importance_shares(*moments) if self.scored[side] >= 10 else None
         return Estimate(
             method, status, *final, self.cov(samples), samples, self.invalid, shares,
             trace=(*trace, (samples, *final))

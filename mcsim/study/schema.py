@@ -12,6 +12,7 @@ from mcsim.units import to_base
 MAX_SAMPLES = 10**12
 MAX_CELLS = 10_000
 MAX_NAMES = 1000
+MAX_OUTPUTS = 200
 
 Method = Literal["auto", "mc", "lhs", "sobol", "form", "sorm", "importance", "subset"]
 _NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
@@ -126,7 +127,7 @@ class StudyFile(Table):
     )
     inputs: dict[str, Any] = Field({}, max_length=MAX_NAMES, description="Bare numbers are N, mm, MPa and s")
     correlation: list[Correlation] = []
-    outputs: dict[str, Any] = Field({}, max_length=MAX_NAMES, description="Added to the model's own")
+    outputs: dict[str, Any] = Field({}, max_length=MAX_OUTPUTS, description="Added to the model's own")
     limit_states: dict[str, Any] = Field({}, max_length=MAX_NAMES, description="Failure below zero")
     sweep: dict[str, Any] = Field({}, description="Full grid; a dotted key reaches a parameter")
     analysis: Analysis = Analysis()

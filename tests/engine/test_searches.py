@@ -66,6 +66,14 @@ def test_output_statistics_describe_the_whole_distribution(method):
     assert result.y_std == pytest.approx(1, abs=4 / math.sqrt(2 * result.samples))
 
 
+@pytest.mark.parametrize("beta", [-2.5, 0, 2.5])
+def test_plain_shares_are_alpha_squared_on_either_side(beta):
+    result = mcsim.run(
+        margin_study(f"{beta} - 0.6 * x - 0.8 * y", {"x": normal(), "y": normal()}, samples=5e5)
+    )
+    np.testing.assert_allclose(result.importance.squeeze(), [0.36, 0.64], atol=0.03)  # s.e. under 0.008
+
+
 def test_plain_samples_overrule_a_search_that_missed_their_failures():
     pilot = Counts(failures=30).estimate("mc", 100_000, 0.02)
     merged = after_pilot(pilot, Estimate("importance", Status.OK, 1e-6, 9e-7, 1.1e-6, 0.02, 5000))

@@ -34,7 +34,6 @@ from mcsim.reporting.style import PALETTE, styled
 
 MAX_COMPARED = 20
 _MAX_DRIVERS = 10
-_MOSTLY_FAILS = 0.7
 _FAILURES_FOR_SHARES = 1000
 
 
@@ -88,9 +87,6 @@ def failure_drivers(result: xr.Dataset, limit_state: str | None = None) -> Figur
     known = has_drivers(state)
     if not known.any():
         raise StudyError(f"'{_name(state)}' has too few failed or safe samples to tell what drives failure")
-    # Where most samples fail, they hardly differ from the whole, and the shares are mostly noise.
-    rare = known & (state["pf"].values < _MOSTLY_FAILS)
-    known = rare if rare.any() else known
     cell = state.isel(governing(state, known))
     shares, everywhere = 100 * cell["importance"].values, 100 * state["importance"].values[known]
     order = np.argsort(-shares, kind="stable")
@@ -181,10 +177,12 @@ def _roughness(cell: xr.Dataset) -> str:
     """Why shares from plain sampling may owe much to chance."""
     if cell["method"].item() not in ("mc", "lhs", "sobol"):
         return ""
-    if cell["pf"] >= _MOSTLY_FAILS:
-        return "rough, since most samples fail"
-    failures = round(float(cell["pf"] * cell["evaluations"]))
-    return f"rough, from only {failures} failures" * (failures < _FAILURES_FOR_SHARES)
+    pf = float(cell["pf"])
+    rarer, outcome = (
+        round(min(pf, 1 - pf) * int(cell["evaluations"])),
+        "failures" if pf <= 0.5 else "safe samples",
+    )
+    return f"rough, from only {rarer} {outcome}" * (rarer < _FAILURES_FOR_SHARES)
 
 
 def _beta_field(result: xr.Dataset) -> Field:
