@@ -9,6 +9,7 @@ from mcsim.estimators.survey import Survey
 
 _PLAIN_SECONDS = 0.3  # plain sampling assumes nothing, so it is preferred whenever it takes no longer
 _RARE_EVENT_EVALUATIONS = 10_000  # about the least that a search and its checks take
+_FALLBACK_SECONDS = 3  # the same, once a problem has defeated importance sampling
 _BUDGET_SECONDS = 300
 
 
@@ -52,7 +53,9 @@ def estimate(problem: Problem, effort: Effort) -> Estimate:
         tally = importance.sample(survey, allowance)
         if tally.pf and (target is None or tally.reached(target) or evaluator.remaining < evaluator.spent):
             return importance.conclude(survey, tally)
-    result = subset.sample(survey) if plain_variance > 3 * subset_variance else None
+    plain_samples = plain_variance / survey.likely_cov**2
+    plain_is_quick = plain_samples < min(evaluator.affordable(_FALLBACK_SECONDS), evaluator.remaining)
+    result = None if plain_is_quick or plain_variance < 3 * subset_variance else subset.sample(survey)
     result = result or survey.sample_plainly("mc")
     note = "Importance sampling did not pass its checks here, or would have been slower."
     return replace(result, notes=(note, *result.notes))

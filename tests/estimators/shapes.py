@@ -63,6 +63,11 @@ def disc_pf(x, y, radius):
     return float(chndtr(radius**2, 2, x**2 + y**2))
 
 
+def noise(u):
+    """A standard normal value that changes wholly with the least change of `u`, as a random record does."""
+    return ndtri(np.clip(ndtr(u) * 1e9 % 1, 1e-12, 1 - 1e-12))
+
+
 def plane(beta, dimension):
     return Shape(lambda u: beta - along(u), dimension, tail(beta))
 
@@ -175,6 +180,10 @@ OWN = {
         30,
         gammaincc(30, gammainccinv(30, 1e-6)),
     ),
+    "mostly smooth, some noise": Shape(
+        lambda u: 4.2 - 0.87 * along(u[1:]) - math.sqrt(1 - 0.87**2) * noise(u[0]), 5, tail(4.2)
+    ),
+    "mostly noise": Shape(lambda u: 3.5 - 0.6 * along(u[1:]) - 0.8 * noise(u[0]), 5, tail(3.5)),
     "invalid region": Shape(
         lambda u: np.where(u[1] < -4.6, np.nan, 4.5 - u[0]), 3, either(tail(4.5), tail(4.6))
     ),

@@ -18,6 +18,7 @@ SLOW_SHAPES = {
     "sphere in 100",
     "sphere and hidden plane",
     "100 regions",
+    "mostly smooth, some noise",
 }
 
 
