@@ -98,6 +98,14 @@ def parse_quantity(value: object) -> tuple[float, Dimension | None]:
     return number, dimension
 
 
+def unit_of(value: object) -> str:
+    """The unit that a readable quantity is written in; empty for a bare number."""
+    if not isinstance(value, str):
+        return ""
+    match = _QUANTITY.fullmatch(_plain(value))
+    return AREA.unit if bars_area(value) is not None else match[3] if match else ""
+
+
 def to_base(value: object, unit: str) -> float:
     """A user's quantity in base units, refused unless it has the dimension of `unit`."""
     number, dimension = parse_quantity(value)

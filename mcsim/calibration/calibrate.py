@@ -19,6 +19,7 @@ from mcsim.estimators.contract import Status
 from mcsim.models.contract import Output
 from mcsim.study.settings import PLAIN_METHODS, Settings
 from mcsim.study.study import Study
+from mcsim.units import parse_unit
 
 _SCAN_POINTS = 7
 _SCAN_POINTS_IF_COSTLY = 3
@@ -124,8 +125,9 @@ class _Variables:
         self.goal, self.shape = goal, study.shape
         self.dims = tuple(axis.name for axis in study.axes)
         one = study.coordinate(goal.key, tuple(goal.change(1.0).values()))
-        self.scale = 1.0 if isinstance(one.values[0], str) else one.values[0]
-        unit = one.unit or (goal.dimension.unit if goal.dimension else None)
+        scale, dimension = parse_unit(goal.unit)
+        self.scale = scale if isinstance(one.values[0], str) else one.values[0]
+        unit = one.unit or (dimension.unit if goal.unit else None)
         self.attributes = unit_attributes(Output(goal.key, unit, goal.key, one.display))
         self.attributes |= {"key": goal.key, "target_beta": goal.target, "limit_state": goal.limit_state}
         self.found: dict[str, Any] = {}
@@ -183,15 +185,20 @@ def _warnings(
 ) -> Iterator[str]:
     for cell, search, solution in zip(study.cells, searches, solutions, strict=True):
         where = f" (where {cell.label})" * bool(cell.label)
-        ends = " and ".join(f"{_beta_text(search.trials[end])} at {end:g}" for end in (goal.low, goal.high))
+        ends = " and ".join(
+            f"{_beta_text(search.trials[end])} at {goal.text(end)}" for end in (goal.low, goal.high)
+        )
         if math.isnan(solution.value):
             outcome = "is not reached" if solution.status == NOT_REACHED else "could not be located"
             yield (
                 f"beta = {goal.target:g} {outcome} in the bracket of {goal.key}{where}: beta is {ends}. The "
-                f"other results are for {goal.key} = {_evaluated_at(search, solution):g}."
+                f"other results are for {goal.key} = {goal.text(_evaluated_at(search, solution))}."
             )
+            lost = sum(math.isnan(trial.beta) for trial in search.trials.values())
+            if lost:
+                yield f'{lost} of the values tried gave no beta{where}; method = "auto" is the most robust.'
         elif solution.status == JUMPS:
-            yield f"beta jumps over {goal.target:g} at {goal.key} = {solution.value:g}{where}."
+            yield f"beta jumps over {goal.target:g} at {goal.key} = {goal.text(solution.value)}{where}."
         elif solution.status != Status.OK:
             yield f"The calibrated {goal.key} has the status {solution.status}{where}; go by its interval."
         if solution.crossings > 1:

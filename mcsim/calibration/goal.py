@@ -10,12 +10,12 @@ from scipy.special import ndtr
 
 from mcsim.arrays import Array
 from mcsim.errors import StudyError, located, suggest
-from mcsim.study.changes import split_key
+from mcsim.study.changes import are_rivals, split_key
 from mcsim.study.expressions import plain_name
 from mcsim.study.settings import PLAIN_METHODS
 from mcsim.study.study import Study
 from mcsim.study.sweep import as_written, flattened, read_ends
-from mcsim.units import Dimension, to_base
+from mcsim.units import to_base
 
 _FEWEST_FAILURES = 10
 
@@ -28,7 +28,7 @@ class Goal:
     key: str
     low: float
     high: float
-    dimension: Dimension | None
+    unit: str  # of low, high and every value tried: the one that the bracket is written in
     target: float
     common: str | None
     weights: Array  # one per cell, summing to 1
@@ -40,7 +40,11 @@ class Goal:
 
     def change(self, value: float) -> dict[str, Any]:
         """The change to a cell that tries this value."""
-        return {self.key: as_written(float(value), self.dimension)}
+        return {self.key: as_written(float(value), self.unit)}
+
+    def text(self, value: float) -> str:
+        """A value for a message."""
+        return f"{value:g} {self.unit}".strip()
 
 
 def read_goal(study: Study) -> Goal:
@@ -51,10 +55,17 @@ def read_goal(study: Study) -> Goal:
             raise StudyError("there is no [calibrate] table; it needs vary, between and target_beta")
         key = ".".join(split_key(table.vary))
         study.check_key(key, tuple(table.between), "calibrate.vary")
-        if any(axis.key == key for axis in study.axes):
-            raise StudyError(f"calibrate.vary: '{key}' is also swept; remove it from [sweep]")
+        for axis in study.axes:
+            if are_rivals(axis.key, key):
+                raise StudyError(
+                    f"calibrate.vary: '{key}' is also swept, as '{axis.key}'; remove that from [sweep]"
+                )
+        if study.model is not None and any(option.name == key for option in study.model.options):
+            raise StudyError(
+                f"calibrate.vary: '{key}' is an option of the model, which cannot vary smoothly; sweep it"
+            )
         with located("calibrate.between"):
-            first, second, dimension = read_ends(*table.between)
+            first, second, unit = read_ends(*table.between)
             if first == second:
                 raise StudyError("the two ends are the same")
         with located("calibrate.limit_state"):
@@ -64,7 +75,7 @@ def read_goal(study: Study) -> Goal:
                 raise StudyError('they would be ignored without common = "least_squares" or "worst_case"')
             weights = _weights(study, table.weights)
         low, high = sorted((first, second))
-        goal = Goal(state, key, low, high, dimension, table.target_beta, table.common, weights)
+        goal = Goal(state, key, low, high, unit, table.target_beta, table.common, weights)
         for changes in study.grid:
             with located("calibrate.between"):
                 ends = [study.cell(changes | goal.change(end)) for end in (low, high)]

@@ -1,10 +1,13 @@
 """Printing. Users' text is never markup, and a number is never cut short to fit."""
 
+import math
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+_FIRST_TO_GO = ("evaluations", "nominal")  # columns that a narrow terminal does without
 _QUIET_SECONDS = 1.5  # before a run counts as long
 _LOG_EVERY = 10.0
 
@@ -40,9 +43,14 @@ def show_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]],
 
     lines = [header, *rows[:most]]
     widths = [max(cell_len(line[column]) for line in lines) for column in range(len(header))]
+    columns = list(range(len(header)))
+    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else math.inf
+    for name in _FIRST_TO_GO:
+        if name in header and sum(widths[column] + 2 for column in columns) > room:
+            columns.remove(header.index(name))
     say(f"\n{title}" if title else "")
     for line in lines:
-        say("  " + "  ".join(map(set_cell_size, line, widths)).rstrip())
+        say("".join("  " + set_cell_size(line[column], widths[column]) for column in columns).rstrip())
     if len(rows) > most:
         say(f"  ... and {len(rows) - most:,} more rows")
 

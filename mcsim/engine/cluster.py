@@ -1,8 +1,11 @@
 """A Dask cluster as joblib's back end."""
 
 import logging
+import threading
+import time
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from typing import TypeVar
 
 import joblib
@@ -27,7 +30,10 @@ class Cluster:
             raise StudyError(
                 '--scheduler needs Dask; in the checkout, run: pip install ".[cluster]"'
             ) from None
-        self.address = address
+        self.address, self._closed, self._trouble = address, threading.Event(), ""
+        # Dask logs a lost connection with tracebacks; `run` reports it in a line.
+        self._dask_log = logging.getLogger("distributed.client")
+        self._log_level = self._dask_log.level
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -35,11 +41,13 @@ class Cluster:
                 f"cannot reach a Dask scheduler at '{address}' ({str(error).strip():.120}); check that it "
                 "is running, and give its address as tcp://HOST:PORT"
             ) from error
+        self._dask_log.setLevel(logging.CRITICAL)
         try:
             self.threads = self._check_workers()
         except BaseException:
             self.close()
             raise
+        threading.Thread(target=self._watch_workers, daemon=True).start()
 
     def run(self, tasks: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
         """The tasks' results in order. Dask gives the tasks of a lost worker to another."""
@@ -47,17 +55,34 @@ class Cluster:
 
         try:
             with joblib.parallel_config(backend="dask", client=self._client, wait_for_workers_timeout=0):
+                backend, _ = joblib.parallel.get_active_backend()
+                backend.effective_n_jobs = lambda n_jobs: n_jobs  # or one worker's tasks would be run here
                 # Tasks carry their data, since what is scattered to a worker is lost with it.
-                yield from run_in_parallel(tasks, n_jobs=-1, pre_dispatch=2 * self.threads)
+                yield from run_in_parallel(tasks, n_jobs=max(2, self.threads), pre_dispatch=2 * self.threads)
         except (KilledWorker, CancelledError, OSError) as error:
             raise RunError(
-                f"the cluster at '{self.address}' gave up ({type(error).__name__}); "
+                f"the cluster at '{self.address}' gave up ({self._trouble or type(error).__name__}); "
                 "run the same command to resume"
             ) from error
 
     def close(self) -> None:
         """Leave the cluster running."""
+        self._closed.set()
         self._client.close()
+        self._dask_log.setLevel(self._log_level)
+
+    def _watch_workers(self) -> None:
+        """Dask would wait for ever for a worker to replace the last one."""
+        from distributed import Future
+
+        last_seen = time.monotonic()
+        with suppress(Exception):  # a lost scheduler ends the run by itself
+            while not self._closed.wait(1):
+                if self._client.nthreads():
+                    last_seen = time.monotonic()
+                elif time.monotonic() - last_seen > _WORKER_WAIT_SECONDS:
+                    self._trouble = f"no worker for {_WORKER_WAIT_SECONDS} s"
+                    self._client.cancel([Future(key, self._client) for key in list(self._client.futures)])
 
     def _check_workers(self) -> int:
         if not self._client.nthreads():

@@ -18,6 +18,7 @@ import numpy as np
 from mcsim.engine.checkpoint import Checkpoint
 from mcsim.engine.streams import Design
 from mcsim.engine.workers import Workers
+from mcsim.errors import StudyError
 from mcsim.models.calling import ModelError, Results, call_model, join_results
 from mcsim.models.contract import Batch, Model
 from mcsim.study.cell import Cell, Samples
@@ -107,6 +108,8 @@ def _measure(cell: Cell, model: Model) -> float:
     """The cost of one more sample in a batch, as distinct from the cost of a call."""
     batch = replace(Samples(Design("mc", 0, 4096).draws(0, 4096)).model_batch(cell), curves=False)
 
+    _require_independent_samples(model, batch)
+
     def seconds(size: int) -> float:
         started = time.perf_counter()
         try_model(model, batch.part(0, size))
@@ -118,3 +121,22 @@ def _measure(cell: Cell, model: Model) -> float:
         if extra > max(0.02, one / 2):
             break
     return max(extra / (size - 1), 1e-9)
+
+
+def _require_independent_samples(model: Model, batch: Batch) -> None:
+    """A sample must give alone what it gives among others, to within an iterative solver's tolerance."""
+    size = 4 if model.cost >= SLOW else 16
+    together = try_model(model, batch.part(0, size))
+    for sample in (0, size - 1):
+        alone = try_model(model, batch.part(sample, sample + 1))
+        if isinstance(together, ModelError) or isinstance(alone, ModelError):
+            return
+        for name, values in together.items():
+            tolerance = 1e-4 * np.abs(values[np.isfinite(values)]).max(initial=0)
+            if not np.isclose(alone[name][0], values[sample], 0, tolerance, equal_nan=True):
+                raise StudyError(
+                    f"model '{model.name}': one sample gave {name} = {values[sample]:.6g} among others and "
+                    f"{alone[name][0]:.6g} alone. Each must depend on its own "
+                    "inputs only: use np.minimum, not "
+                    "np.min or np.mean, and random inputs, not random numbers of its own"
+                )

@@ -13,6 +13,7 @@ from mcsim.engine.runner import CellResult
 from mcsim.estimators.contract import Estimate, Status
 from mcsim.study.cell import Cell
 from mcsim.study.changes import split_key
+from mcsim.study.nodes import Derived
 from mcsim.study.settings import APPROXIMATIONS
 from mcsim.study.study import Study
 from mcsim.study.sweep import label_of
@@ -136,6 +137,7 @@ def _warnings(results: Sequence[CellResult]) -> Iterator[str]:
                 worst_share[premise.message] = max(
                     worst_share[premise.message], result.premises[premise.name]
                 )
+    yield from _suspicions(results)
     for trouble, labels in troubles.items():
         where = (
             f" (where {labels[0]})" if len(labels) == 1 else f" (in {len(labels)} of {len(results)} cells)"
@@ -145,7 +147,22 @@ def _warnings(results: Sequence[CellResult]) -> Iterator[str]:
         yield f"In {'up to ' * (len(results) > 1)}{100 * share:.3g} % of samples {message.rstrip('.')}."
 
 
+def _suspicions(results: Sequence[CellResult]) -> Iterator[str]:
+    """A study's own margin that fails always, or absurdly seldom, in every cell is usually mistyped."""
+    cell = results[0].cell
+    for state in results[0].estimates:
+        if not isinstance(cell.nodes[cell.margins[state]], Derived):
+            continue
+        estimates = [result.estimates[state] for result in results if state in result.estimates]
+        if all(e.pf > 0.999 and e.method != "deterministic" and not e.invalid for e in estimates):
+            yield f"{state}: nearly every sample fails; check its units, and that failure is below zero."
+        elif all(0 < e.pf < 1e-20 for e in estimates):
+            yield f"{state}: no input's tail is known as far out as this Pf; check the margin and its units."
+
+
 def _troubles_of(estimate: Estimate, is_random: bool) -> Iterator[str]:
+    if estimate.method in APPROXIMATIONS and estimate.status != Status.NOT_CONVERGED:
+        yield f"{estimate.method.upper()} is an approximation of unknown error, so it has no interval"
     if estimate.status in _STATUS_WARNINGS:
         if estimate.method not in APPROXIMATIONS or not estimate.notes:  # their notes say it better
             yield _STATUS_WARNINGS[estimate.status]

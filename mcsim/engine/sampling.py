@@ -48,10 +48,11 @@ class Sampler:
         self.lanes = [
             self._resume(watch, schedule) for watch, schedule in zip(watches, schedules, strict=True)
         ]
-        abreast: dict[tuple[Schedule, int], list[_Lane]] = defaultdict(list)
+        abreast: dict[tuple[Schedule, int, bool], list[_Lane]] = defaultdict(list)
         for lane in self.lanes:
-            abreast[lane.schedule, lane.tally.samples].append(lane)
-        for (schedule, _), lanes in abreast.items():
+            calls_model = MODEL in lane.watch.cell.plan(lane.watch.targets)
+            abreast[lane.schedule, lane.tally.samples, calls_model].append(lane)
+        for (schedule, _, _), lanes in abreast.items():
             # Each stage shows what the next needs: the frames, then how long the run will be.
             for until in sorted({min(PILOT, schedule.first_check), schedule.first_check, schedule.limit}):
                 self._advance(
@@ -66,7 +67,9 @@ class Sampler:
         fixed = schedule.target_cov is None
         path = None if fixed else (schedule.first_check, schedule.hands_over and schedule.target_cov)
         nodes = [(cell.keys[node], cell.nominal[node]) for node in watch.targets]
-        key = "tally " + digest(replace(self.design, total=None), path, watch.states, watch.keep, nodes)
+        key = "tally " + digest(
+            replace(self.design, total=self.design.total and -1), path, watch.states, watch.keep, nodes
+        )
         records = [self.checkpoint.get(key), self.checkpoint.get(f"{key} {schedule.limit}")]
         tally = Tally()
         for record in filter(None, records):

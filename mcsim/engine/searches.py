@@ -62,6 +62,10 @@ class Search:
         try:
             nodes = [self.cell.nodes[name] for name in self.cell.plan([self.margin])]
             members = [name for node in nodes if isinstance(node, Combination) for name in node.members]
+            # Scaling keeps a system's sign but not its value, which an expression may use.
+            used = {name for node in nodes if not isinstance(node, Combination) for name in node.needs}
+            if any(isinstance(self.cell.nodes[name], Combination) for name in used):
+                members = []
             spent = _SCALING_SAMPLES if members and self.effort.budget > 10 * _SCALING_SAMPLES else 0
             if spent:  # margins in N mm and in strain must weigh alike, or the search sees only one of them
                 values = evaluate(np.random.default_rng(0).standard_normal((len(names), spent)))
@@ -83,12 +87,13 @@ def after_pilot(pilot: Estimate, found: Estimate) -> Estimate:
     """auto's answer: what the search found, unless the plain samples before it say more, or contradict it."""
     spent = pilot.evaluations + found.evaluations
     failures = round(pilot.pf * pilot.evaluations)
-    expected = found.pf_high * pilot.evaluations
-    contradicted = failures > expected + 5 * math.sqrt(expected) + 2
-    if contradicted or not (
+    least, most = (bound * pilot.evaluations for bound in (found.pf_low, found.pf_high))
+    contradicted = failures > most + 5 * math.sqrt(most) + 2 or failures < least - 5 * math.sqrt(least) - 2
+    says_more = (
         found.pf_high <= pilot.pf_high or found.pf_cov < pilot.pf_cov or (found.pf > 0 and not failures)
-    ):
-        doubt = ("The search for failure regions missed one that plain sampling hit, so it was set aside.",)
+    )
+    if contradicted or not says_more:
+        doubt = ("The plain samples contradict the search for failure regions, so it was set aside.",)
         return replace(pilot, evaluations=spent, notes=found.notes + doubt * contradicted)
     status = found.status
     if pilot.invalid and status != Status.NOT_CONVERGED:

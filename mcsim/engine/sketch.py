@@ -75,8 +75,14 @@ class Sketch:
             least, most = values.min(), values.max()
         values = np.require(values, np.float64, ["C", "W"])
         total, squares = _count_into(self.bins, values, self.centre, 1 / self.scale)
+        ratio = Fraction(1)
+        if not squares < 1e200:  # an outlier so far off that the sums must be taken at its size
+            size = max(abs(least), abs(most), abs(self.centre))
+            shrunk, ratio = values / size - self.centre / size, Fraction(size) / Fraction(self.scale)
+            total, squares = float(shrunk.sum()), float(shrunk @ shrunk)
         self.count += values.size
-        self.total, self.squares = self.total + _fixed(total), self.squares + _fixed(squares)
+        self.total += _fixed(total) * ratio.numerator // ratio.denominator
+        self.squares += _fixed(squares) * ratio.numerator**2 // ratio.denominator**2
         self.least, self.most = min(self.least, float(least)), max(self.most, float(most))
         self.whole = self.whole and float(most).is_integer() and bool((values == np.rint(values)).all())
 
@@ -95,9 +101,10 @@ class Sketch:
             blanks = (np.full(size, np.nan) for size in (len(QUANTILES), HISTOGRAM_BINS, HISTOGRAM_BINS + 1))
             return Summary(0, math.nan, math.nan, math.nan, math.nan, *blanks)
         total, squares = Fraction(self.total, 2**_SUM_BITS), Fraction(self.squares, 2**_SUM_BITS)
-        mean = min(max(self.centre + self.scale * float(total / n), self.least), self.most)
-        varies = self.least < self.most
-        std = self.scale * math.sqrt(max(0.0, float(squares - total**2 / n)) / (n - 1)) if varies else 0.0
+        scale, variance = Fraction(self.scale), max(Fraction(0), squares - total**2 / n) / max(n - 1, 1)
+        mean = min(max(float(Fraction(self.centre) + scale * total / n), self.least), self.most)
+        root = Fraction(math.isqrt(_fixed(variance)), 2 ** (_SUM_BITS // 2))
+        std = min(2 * float(scale * root / 2), self.most - self.least)
         filled = np.flatnonzero(self.bins)
         ends = np.column_stack([_EDGES[filled], _EDGES[filled + 1]]).ravel()
         x = np.clip(self.centre + self.scale * ends, self.least, self.most)
@@ -124,8 +131,8 @@ class Sketch:
         return edges
 
 
-def _fixed(number: float) -> int:
-    return int(math.ldexp(number if abs(number) < 1e240 else math.copysign(1e240, number), _SUM_BITS))
+def _fixed(number: float | Fraction) -> int:
+    return int(number * 2**_SUM_BITS)
 
 
 @summing

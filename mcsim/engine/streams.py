@@ -35,9 +35,9 @@ class Design:
         return (_LatinDraws if self.method == "lhs" else _RandomDraws)(self, start, stop)
 
 
-def block_size(dimension: int) -> int:
-    """Large enough to hide Python's overhead, small enough to stay in cache and in memory."""
-    return 32768 >> max(0, (dimension - 1).bit_length() - 7)
+def block_size(arrays: int) -> int:
+    """Large enough to hide Python's overhead; small enough for this many arrays to fit in 64 MiB."""
+    return max(256, 32768 >> max(0, (arrays - 1).bit_length() - 8))
 
 
 class GivenDraws:

@@ -12,7 +12,7 @@ import numpy as np
 from mcsim.arrays import Array
 from mcsim.errors import StudyError, suggest
 from mcsim.models.calling import ModelError
-from mcsim.models.contract import Batch, FileReader, Input, Model, Option, Options, Output
+from mcsim.models.contract import Batch, Count, FileReader, Input, Model, Option, Options, Output, flag
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -60,6 +60,7 @@ def function_model(function: Callable[..., Any], offered: Iterable[str]) -> Mode
     declared = getattr(function, "mcsim_declaration", _Declaration())
     name = getattr(function, "__name__", type(function).__name__).strip("<>")
     defaults: dict[str, Any] = {}
+    whole = set()
     for parameter in inspect.signature(function).parameters.values():
         if parameter.kind is parameter.VAR_KEYWORD:
             defaults = dict.fromkeys(offered, parameter.empty) | defaults
@@ -67,13 +68,17 @@ def function_model(function: Callable[..., Any], offered: Iterable[str]) -> Mode
             raise StudyError(f"the parameters of {name}() must be named after the study's inputs")
         else:
             defaults[parameter.name] = parameter.default
+            whole |= {parameter.name} if parameter.annotation in (int, "int") else set()
     for positive in declared.positive:
         if positive not in defaults:
             raise StudyError(f"{name}() has no parameter '{positive}'; {suggest(positive, defaults)}")
     inputs, options = [], []
     for key, default in defaults.items():
-        if isinstance(default, str | bool | list | tuple | dict):
-            options.append(Option(key, "", _as_written, optional=True))
+        if key in whole or isinstance(default, str | bool | list | tuple | dict):
+            parse = (
+                Count(-(2**53), 2**53) if key in whole else flag if isinstance(default, bool) else _as_written
+            )
+            options.append(Option(key, "", parse, optional=default is not inspect.Parameter.empty))
             continue
         is_number = isinstance(default, int | float)
         optional = default is not inspect.Parameter.empty and not is_number
@@ -122,6 +127,11 @@ class _Caller:
         if not self.results:
             with np.errstate(all="ignore"):
                 self.results = tuple(self(Batch(1, nominal, nominal, options)))
+        for name in self.results:
+            if not name.isidentifier() and name not in self.declared.limit_states:
+                raise StudyError(
+                    f"{self.name}() returns {name!r}; a result's name takes letters, digits and _"
+                )
         known = [*self.results, *(declared.name for declared in model.inputs)]
         for name in (*self.declared.limit_states, *self.declared.units):
             if name not in (self.results if name in self.declared.limit_states else known):
@@ -145,19 +155,11 @@ class _Caller:
     def _on_arrays(self, batch: Batch) -> dict[str, Array]:
         results = self._invoke({name: batch.array(name) for name in batch.values}, batch.options)
         for name, value in results.items():
-            if value.shape != (batch.size,) and not (
-                value.size == 1 and self._is_constant(name, value, batch)
-            ):
+            if value.size != 1 and value.shape != (batch.size,):
                 raise ModelError(
-                    f"{self.name}() must return one '{name}' per sample, but gave {value.size} for "
-                    f"{batch.size} samples. Use np.minimum and np.maximum, not np.min and np.max"
+                    f"{self.name}() must return one '{name}' per sample, not {value.size} for {batch.size}"
                 )
         return {name: value.reshape(-1) for name, value in results.items()}
-
-    def _is_constant(self, name: str, value: Array, batch: Batch) -> bool:
-        """Whether a single number is a true constant, and not the batch reduced by mistake."""
-        ends = (batch.part(i, i + 1) for i in {0, batch.size - 1}) if batch.size > 1 else ()
-        return all(np.allclose(self._on_arrays(end)[name], value, 1e-12, 0, equal_nan=True) for end in ends)
 
     def _invoke(self, inputs: Mapping[str, Any], options: Options) -> dict[str, Array]:
         try:
@@ -167,7 +169,10 @@ class _Caller:
             wants_floats = any(
                 sign in str(error) for sign in ("truth value", "Python scalar", "scalar index")
             )
-            hint = ". It is given arrays; for floats, use @mcsim.model(vectorized=False)" * wants_floats
+            hint = (
+                ". It is given arrays; for floats use @mcsim.model(vectorized=False), "
+                "and for a count `n: int`" * wants_floats
+            )
             raise ModelError(f"{self.name}() failed: {describe_error(error, filename)}{hint}") from error
         named = returned if isinstance(returned, Mapping) else {self.name: returned}
         try:

@@ -89,12 +89,10 @@ def _sections(result: xr.Dataset) -> list[Section]:
     estimates = [*page_tables.fragility_table(result), *overview, *page_tables.estimate_tables(result)]
     seen = set(np.unique(result["status"])) if "pf" in result else set()
     statuses = [f"{status}: {meaning}." for status, meaning in _STATUSES.items() if status in seen]
-    definitions = [
-        table for what in ("limit_states", "outputs") for table in page_tables.meanings_table(result, what)
-    ]
+    states, outputs = (page_tables.meanings_table(result, what) for what in ("limit_states", "outputs"))
     is_check = is_deterministic(result)
     return [
-        Section("inputs", "The study", tables=[*page_tables.input_tables(result), *definitions]),
+        Section("inputs", "The study", tables=[*page_tables.input_tables(result), *states]),
         Section(
             "calibration", "Calibration",
             "The sections that follow describe each cell at its calibrated value; where it has none, at the "
@@ -107,7 +105,7 @@ def _sections(result: xr.Dataset) -> list[Section]:
             "Intervals cover sampling error only, not doubt about the model.",
             estimates, notes=statuses,
         ),
-        Section("outputs", "Outputs", tables=page_tables.output_table(result)),
+        Section("outputs", "Outputs", tables=[*page_tables.output_table(result), *outputs]),
         Section(
             "drivers", "What drives failure",
             "A variable's share tells how far it differs among the failures from its whole distribution. For "

@@ -17,6 +17,7 @@ from mcsim.study.descriptions import declared_dimension, describe_nodes
 from mcsim.study.expressions import COMPARISONS, Expression, plain_name
 from mcsim.study.graph import dependencies, digest, in_order, keys_of_nodes
 from mcsim.study.inputs import Variable, read_variable
+from mcsim.study.plausibility import doubts_about
 from mcsim.study.schema import Formula, System, validate
 from mcsim.study.source import Source
 from mcsim.units import parse_unit
@@ -136,14 +137,21 @@ class _Builder:
                 if isinstance(entry, dict) and "expr" in entry:
                     self._add_formula(name, entry, place)
                     continue
-                cache_key = name, repr(entry)
-                if cache_key not in self.shop.variables:
-                    wanted = declared_dimension(self.declared[name].unit) if name in self.declared else None
-                    self.shop.variables[cache_key] = read_variable(entry, wanted, self.shop.warner(place))
-            variable = self.given[name] = self.shop.variables[cache_key]
+                variable = self.given[name] = self._variable(name, entry)
             distribution = variable.distribution
             node = n.Fixed(variable.mean) if distribution is None else n.Independent(name, distribution)
             self._add(name, node, repr((variable.nominal, variable.mean, distribution)), place)
+
+    def _variable(self, name: str, entry: Any) -> Variable:
+        cache_key, declared = (name, repr(entry)), self.declared.get(name)
+        if cache_key not in self.shop.variables:
+            warn = self.shop.warner(f"inputs.{name}")
+            variable = read_variable(entry, declared_dimension(declared.unit) if declared else None, warn)
+            if declared is not None and entry != declared.default:
+                for doubt in doubts_about(declared, entry, variable):
+                    warn(doubt)
+            self.shop.variables[cache_key] = variable
+        return self.shop.variables[cache_key]
 
     def _missing(self, name: str, meaning: str) -> StudyError:
         message = f"inputs: the model needs '{name}'" + (f" ({meaning})" if meaning else "")

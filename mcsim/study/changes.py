@@ -30,17 +30,27 @@ def with_value(content: Content, key: str, value: Any) -> Content:
     return _assigned(content, parts if is_correlation else ["inputs", *parts], value)
 
 
+def are_rivals(first: str, second: str) -> bool:
+    """Whether two keys set the same thing, as fc.cov and fc.std do."""
+    (owner, _, last), (other_owner, _, other_last) = first.rpartition("."), second.rpartition(".")
+    return first == second or (owner == other_owner != "" and other_last in _RIVALS.get(last, ()))
+
+
 def parse_assignment(text: str) -> tuple[str, Any]:
-    """KEY=VALUE from the command line. A value that isn't TOML is text, so units need no quotes."""
-    key, equals, value = text.partition("=")
-    if not equals or not key.strip() or not value.strip():
+    """KEY=VALUE from the command line. A value that isn't TOML is text; no value removes the key."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not key:
         raise StudyError(f"--set takes KEY=VALUE, such as fc.cov=0.2, not {text!r:.60}")
     try:
-        return key.strip(), parse_toml(f"value = {value}")["value"]
+        return key, parse_toml(f"value = {value}")["value"] if value else None
     except StudyError:
-        if value.strip()[0] in "[{":
-            raise
-        return key.strip(), value.strip()
+        if value[0] in "[{":
+            raise StudyError(
+                f"--set {key}: cannot read {value!r:.80} as TOML; inside a "
+                "list or table, text and quantities "
+                'need quotes, as in ["300 mm", "400 mm"]'
+            ) from None
+        return key, value
 
 
 def apply_overrides(content: Content, overrides: Mapping[str, Any]) -> tuple[Content, list[str]]:
@@ -48,10 +58,14 @@ def apply_overrides(content: Content, overrides: Mapping[str, Any]) -> tuple[Con
     input_keys = []
     for key, value in overrides.items():
         with located(f"--set {key}"):
-            parts = _full_path(content, split_key(key))
+            parts, value = _full_path(content, split_key(str(key))), plain(value)
+            if parts == ["limit_states"] and isinstance(value, list | str):
+                parts = ["analysis", "limit_states"]
+            if parts in (["inputs"], ["sweep"]) and not isinstance(value, dict | None):
+                raise StudyError(f"expected a table, not {value!r:.60}")
             if parts[0] == "sweep" and len(parts) > 1:
                 parts = _sweep_path(content, parts[1:])
-            content = _assigned(content, parts, plain(value))
+            content = _assigned(content, parts, value)
             if parts[0] in ("inputs", "correlation") and len(parts) > 1:
                 fixed = ".".join(parts[1:] if parts[0] == "inputs" else parts)
                 input_keys.append(fixed)
@@ -84,13 +98,12 @@ def _sweep_path(content: Content, parts: list[str]) -> list[str]:
 
 def _without_axes(content: Content, fixed: str) -> Content:
     """A value that is set is no longer swept."""
-    owner, _, last = fixed.rpartition(".")
-    settled = {fixed, *(f"{owner}.{rival}" for rival in _RIVALS.get(last, ()))}
-    sweep = {
-        k: v
-        for k, v in content.get("sweep", {}).items()
-        if k not in settled and not k.startswith(f"{fixed}.")
-    }
+    sweep = {}
+    for key, values in content.get("sweep", {}).items():
+        if fixed.startswith(f"{key}."):
+            raise StudyError(f"the sweep replaces all of '{key}', so this would be ignored")
+        if not are_rivals(fixed, key) and not key.startswith(f"{fixed}."):
+            sweep[key] = values
     return content | {"sweep": sweep} if "sweep" in content else content
 
 
@@ -113,5 +126,7 @@ def _assigned(container: Any, parts: list[str], value: Any, owner: str = "") -> 
             f"'{owner}' is a plain value, so it has no '{head}'; use '{owner}' alone or make it random"
         )
     rivals = () if rest or owner in ("inputs", "outputs", "limit_states", "sweep") else _RIVALS.get(head, ())
+    if value is None and not rest:
+        return {key: item for key, item in container.items() if key != head}
     kept = {key: item for key, item in container.items() if key not in rivals}
     return kept | {head: _assigned(container.get(head, {}), rest, value, head)}

@@ -44,14 +44,13 @@ def describe_nodes(
             elif isinstance(node, Derived):
                 found, meaning = infer(node.expression, inferred, doubt), meaning or node.expression.text
             elif isinstance(node, Combination):
-                members = (
-                    places[m].removeprefix("limit_states.") if m[0] == "<" else m for m in node.members
-                )
+                members = (places[m].partition(".")[2] or m for m in node.members)
                 meaning = f"at least {node.k} of {', '.join(members)} fail"
             for declaration in declarations:
                 wanted = known(declared_dimension(declaration.unit))
                 agree(found, wanted, doubt)
                 found = wanted if wanted.certain else found
         inferred[name] = found
-        described[name] = Output(name, "rad" if first.unit == "rad" else found.unit, meaning, first.display)
+        display = given[name].unit if name in given and not declarations else first.display
+        described[name] = Output(name, "rad" if first.unit == "rad" else found.unit, meaning, display)
     return described

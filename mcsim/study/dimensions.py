@@ -9,7 +9,10 @@ from typing import NamedTuple
 
 from mcsim.errors import StudyError
 from mcsim.study.expressions import COMPARISONS, Expression
-from mcsim.units import NUMBER, Dimension
+from mcsim.units import ACCELERATION, FORCE, LENGTH, MOMENT, NUMBER, VELOCITY, Dimension
+
+# A bare number below these, in base units, was most likely meant in kN, kN m, m, cm/s or gal.
+SMALLEST_USUAL = {FORCE: 1e4, MOMENT: 1e5, LENGTH: 1.0, VELOCITY: 100.0, ACCELERATION: 1000.0}
 
 
 class Inferred(NamedTuple):
@@ -19,6 +22,7 @@ class Inferred(NamedTuple):
     certain: bool = False
     is_factor: bool = False  # unknown, but of a size that suggests a pure number
     literal: float | None = None
+    bare: float | None = None  # the value of a bare input
 
     @property
     def unit(self) -> str | None:
@@ -30,14 +34,17 @@ def known(dimension: Dimension | None, nominal: float | None = None) -> Inferred
     """A value with a declared dimension, or else a bare number of this size."""
     if dimension is not None:
         return Inferred(dimension, certain=True)
-    return Inferred(is_factor=nominal is not None and 0.1 <= abs(nominal) <= 10)
+    return Inferred(is_factor=nominal is not None and 0.1 <= abs(nominal) <= 10, bare=nominal)
 
 
 def agree(first: Inferred, second: Inferred, doubt: Callable[[str], None]) -> Inferred:
     """The common dimension of two values that are added or compared."""
     if first.dimension is None or second.dimension is None:
         either = first if second.dimension is None else second
-        return either._replace(is_factor=first.is_factor and second.is_factor, literal=None)
+        bare = first.bare or second.bare
+        if bare and either.dimension in (FORCE, MOMENT) and abs(bare) < SMALLEST_USUAL[either.dimension]:
+            doubt(f"an input with no unit counts as {bare:g} {either.unit} here; give it its unit")
+        return either._replace(is_factor=first.is_factor and second.is_factor, literal=None, bare=None)
     if first.dimension != second.dimension:
         mismatch = f"{first.dimension.kind} is set against {second.dimension.kind}"
         if first.certain and second.certain:
@@ -87,7 +94,7 @@ def _product(first: Inferred, second: Inferred, power: int) -> Inferred:
 
 def _power(base: Inferred, exponent: float | None) -> Inferred:
     if base.dimension in (None, NUMBER):
-        return base._replace(literal=None)
+        return base._replace(literal=None, bare=None)
     if exponent is None or base.dimension is None or abs(exponent) > 20:
         return Inferred()
     dimension = NUMBER.times(base.dimension, exponent)

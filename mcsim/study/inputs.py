@@ -1,16 +1,15 @@
 """Reading one fixed or random input."""
 
 import math
-import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mcsim.errors import StudyError, located, suggest
 from mcsim.study.schema import RandomInput, keys_of, unknown_key, validate
-from mcsim.units import NUMBER, Dimension, parse_quantity, parse_unit, require_dimension, to_base
+from mcsim.units import NUMBER, Dimension, parse_quantity, parse_unit, require_dimension, to_base, unit_of
 from mcsim.variables.distributions import Distribution, Normal, Truncated
 from mcsim.variables.families import make_distribution, scipy_parameters
 
@@ -25,6 +24,7 @@ class Variable:
     distribution: Distribution | None = None  # None if it is the same in all samples
     family: str = "fixed"
     source: str = ""
+    unit: str = ""  # as its central value was written; empty if bare
 
 
 def read_variable(entry: Any, wanted: Dimension | None, warn: Callable[[str], None]) -> Variable:
@@ -32,7 +32,7 @@ def read_variable(entry: Any, wanted: Dimension | None, warn: Callable[[str], No
     if not isinstance(entry, dict):
         number, dimension = parse_quantity(entry)
         require_dimension(entry, dimension, wanted)
-        return Variable(number, number, dimension or wanted)
+        return Variable(number, number, dimension or wanted, unit=unit_of(entry))
     own_keys = keys_of(RandomInput)
     further = {key: value for key, value in entry.items() if key not in own_keys}
     table = validate(RandomInput, {key: value for key, value in entry.items() if key in own_keys})
@@ -46,13 +46,18 @@ def read_variable(entry: Any, wanted: Dimension | None, warn: Callable[[str], No
         table = _with_preset(table, reader, warn)
     if table.dist is None:
         raise StudyError('a table needs dist, such as dist = "normal", or a preset, or an expr')
-    if table.cov is not None and table.cov > 1 and not isinstance(entry.get("cov"), str):
+    if table.cov is not None and table.cov > 1 and not unit_of(entry.get("cov")):
         warn(f'cov = {table.cov:g} means {100 * table.cov:g} %; for {table.cov:g} % write "{table.cov:g}%"')
-    variable = _random_variable(table, further, reader)
+    if table.bias is not None and table.bias > 10:
+        warn(f"bias = {table.bias:g} makes the mean {table.bias:g} times the nominal value")
+    written = (entry.get(key) for key in ("mean", "nominal", "loc", "high", "low"))
+    unit = table.unit or next(filter(None, map(unit_of, [*written, *(table.values or ())])), "")
+    if unit_of(entry.get("std")) == "%" != unit:
+        raise StudyError("std: a percentage of the mean is given as cov, not std")
+    variable = replace(_random_variable(table, further, reader), unit=unit)
     if reader.bare and reader.scaled and variable.dimension is not None:
         warn(
-            f"{reader.scaled[0]} has a unit but {reader.bare[0]} has none, "
-            f"so it is in {variable.dimension.unit}"
+            f"the bare number in {reader.bare[0]} is in {variable.dimension.unit}, not in {reader.scaled[0]}"
         )
     return variable
 
@@ -74,20 +79,13 @@ class _QuantityReader:
             return None
         with located(key):
             number, dimension = parse_quantity(value)
-            if dimension == NUMBER and key == "std" and self.dimension not in (None, NUMBER):
-                raise StudyError("a percentage of the mean is given as cov, not std")
             require_dimension(value, dimension, self.dimension)
         self.dimension = self.dimension or dimension
         if dimension is None and number and not self.has_unit:
             self.bare.append(key)
-        elif dimension not in (None, NUMBER) and not math.isclose(number, _leading_number(value)):
-            self.scaled.append(key)
+        elif dimension not in (None, NUMBER) and not math.isclose(parse_unit(unit_of(value))[0], 1):
+            self.scaled.append(unit_of(value))
         return number * self.scale if dimension is None else number
-
-
-def _leading_number(text: str) -> float:
-    match = re.match(r"\s*[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?", text)
-    return float(match[0]) if match else math.nan
 
 
 def _with_preset(table: RandomInput, read: _QuantityReader, warn: Callable[[str], None]) -> RandomInput:
@@ -128,6 +126,8 @@ def _random_variable(table: RandomInput, further: dict[str, Any], read: _Quantit
         key: read(key, v) if key in ("loc", "scale") else to_base(v, "") for key, v in further.items()
     }
     if scipy_parameters(family) and table.cov is None and std is None:
+        if nominal is not None and parameters.keys().isdisjoint(("loc", "scale")):
+            raise StudyError("a nominal value needs cov or std, or else loc and scale")
         parameters.setdefault("scale", read.scale)
     if table.bias is not None:
         if nominal is None or mean is not None:
@@ -143,11 +143,13 @@ def _random_variable(table: RandomInput, further: dict[str, Any], read: _Quantit
         std = None if mean is None else table.cov * abs(mean)
     if std is not None and not 0 <= std < 1e150:
         raise StudyError(f"std must be a finite number that is not negative, not {std:g}")
+    if std is not None and mean is not None and std < 1e-16 * abs(mean):
+        std = 0.0  # lost in rounding
     distribution = make_distribution(family, mean, std, low, high, values, parameters)
-    if mean is None or (
-        isinstance(distribution, Truncated) and not distribution.low < mean < distribution.high
-    ):
+    if mean is None:
         mean = distribution.moments()[0]
+    elif isinstance(distribution, Truncated):
+        mean = min(max(mean, distribution.low), distribution.high)
     if not math.isfinite(mean):
         mean = float(distribution.from_normal(np.zeros(1))[0])  # the median stands in
     is_constant = isinstance(distribution, Normal) and distribution.std == 0

@@ -1,5 +1,6 @@
 """The names that a study gives to things, and those that the result keeps for itself."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ from mcsim.errors import StudyError
 from mcsim.study.expressions import plain_name
 
 _MAX_LENGTH = 60
+_INTERNAL = re.compile(r"<(model|margin .*|scores of .*)>")  # the names of nodes that are not the user's
 _OUTPUT_SUFFIXES = ("mean", "std", "cov", "min", "max", "count", "quantile", "hist", "edges", "nominal")
 _RESULT_NAMES = frozenset((
     "limit_state", "quantile", "bin", "bin_edge", "band", "variable", "premise", "trace_step", "sample",
@@ -28,7 +30,10 @@ def with_plain_names(table: str, entries: Mapping[str, Any]) -> dict[str, Any]:
             raise StudyError(f"{table}: the name '{name:.30}...' is longer than {_MAX_LENGTH} characters")
         if name in ("pi", "π"):
             raise StudyError(f"{table}.{name}: this name is the constant 3.14159; choose another")
-        if not ((name.isprintable() and name and table == "limit_states") or name.isidentifier()):
+        is_label = (
+            table == "limit_states" and name.isprintable() and name != "" and not _INTERNAL.fullmatch(name)
+        )
+        if not (is_label or name.isidentifier()):
             raise StudyError(
                 f"{table}: {name!r} cannot be a name; use letters, digits and _, with a letter first"
             )
@@ -36,9 +41,11 @@ def with_plain_names(table: str, entries: Mapping[str, Any]) -> dict[str, Any]:
     return plain
 
 
-def check_result_names(outputs: Iterable[str], dimensions: Mapping[str, str]) -> None:
+def check_result_names(outputs: Iterable[str], kept: Iterable[str], dimensions: Mapping[str, str]) -> None:
     """Refuse outputs and sweep dimensions (by key) that would share a name in the result."""
-    taken = dict.fromkeys(_RESULT_NAMES, "the result itself")
+    taken = dict.fromkeys(_RESULT_NAMES, "the result itself") | {
+        f"{name}_samples": "keep_samples" for name in kept
+    }
     wanted = [(f"{name}_{suffix}", f"outputs.{name}") for name in outputs for suffix in _OUTPUT_SUFFIXES]
     for name, place in (*wanted, *((name, f"sweep.{key}") for key, name in dimensions.items())):
         if name in taken:

@@ -170,7 +170,7 @@ def _reword(table: type[Table], fault: Any) -> str:
         owner = _TABLES.get(path[0], table) if path else table
         message = unknown_key(key, keys_of(owner))
         homes = [name for name, home in _TABLES.items() if key in keys_of(home)]
-        if owner is StudyFile and homes:
+        if owner is StudyFile and homes and f"{key}s" not in keys_of(owner):
             message = f"'{key}' belongs under [{homes[0]}]"
     elif fault["type"] == "missing":
         message = f"'{path.pop()}' is missing"

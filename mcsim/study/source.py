@@ -14,6 +14,7 @@ from typing import Any
 from mcsim.bundled import bundled_studies
 from mcsim.errors import StudyError, located, suggest
 from mcsim.files import decode_text, read_bytes
+from mcsim.models.registry import model_names
 
 MAX_STUDY_BYTES = 2**20
 MAX_DATA_BYTES = 64 * 2**20
@@ -61,6 +62,10 @@ def find_study(name: str | os.PathLike[str]) -> Path:
         return bundled[key]
     if path.suffix or os.path.lexists(path):
         return path  # reading it says what is wrong
+    if key in model_names():
+        raise StudyError(f"'{key}' is a model, not a study; `mcsim new {key}` writes a study for it")
+    if os.path.isfile(f"{path}.toml"):  # noqa: PTH113
+        raise StudyError(f"no file or bundled study '{name}'; did you mean '{name}.toml'?")
     near = [*bundled, *(neighbour.name for neighbour in Path().glob("*.toml"))]
     raise StudyError(f"no file or bundled study '{name!s:.200}'; {suggest(str(name), near)}")
 

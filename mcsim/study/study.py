@@ -18,7 +18,7 @@ from mcsim.study.settings import Settings, require_slopes, resolve_settings
 from mcsim.study.source import StudyLike, open_source
 from mcsim.study.sweep import Axis, as_written, flattened, label_of, read_axes
 from mcsim.study.user_model import resolve_model
-from mcsim.units import NUMBER, parse_quantity, parse_unit
+from mcsim.units import NUMBER, parse_quantity, parse_unit, unit_of
 
 MAX_KEPT_VALUES = 50_000_000
 _LIKE_THE_INPUT = ("mean", "std", "nominal", "low", "high", "loc", "scale")
@@ -37,6 +37,8 @@ class Study:
     """Reading one makes every check that needs no sample, in every cell."""
 
     def __init__(self, study: StudyLike, overrides: Mapping[str, Any] | None = None) -> None:
+        if not isinstance(overrides, Mapping | None):
+            raise StudyError(f'overrides is a dict, such as {{"fc.cov": 0.2}}, not {overrides!r:.60}')
         source = open_source(study)
         self.label = source.label
         self._shop = Workshop(source)
@@ -96,8 +98,8 @@ class Study:
         label = ", ".join(f"{key} = {label_of(value):.80}" for key, value in changes.items())
         try:
             content = self.content
-            for key, value in changes.items():
-                content = with_value(content, key, self._with_unit(key, value))
+            for key in sorted(changes, key=lambda key: key.count(".")):  # a table before its parameters
+                content = with_value(content, key, self._with_unit(key, changes[key]))
             return self._shop.build(content, label)
         except StudyError as error:
             doubts = "".join(f"\n  Also, {warning}" for warning in self.warnings[:3])  # often the real cause
@@ -170,7 +172,8 @@ class Study:
         is_option = self.model is not None and any(option.name == key for option in self.model.options)
         if isinstance(old, str) and type(value) in (int, float) and math.isfinite(value) and not is_option:
             with located(f"inputs.{key}"):
-                return as_written(value, parse_quantity(old)[1])
+                dimension = parse_quantity(old)[1]
+            return as_written(value, dimension.unit if dimension not in (None, NUMBER) else "")
         return value
 
     def _warn_of_lost_unit(self, content: Content, key: str, value: Any) -> None:
@@ -179,8 +182,9 @@ class Study:
         if not isinstance(old, str) or type(value) not in (int, float) or not value:
             return
         try:
-            (number, dimension), typed = parse_quantity(old), float(old.split()[0])
-        except ValueError:
+            number, dimension = parse_quantity(old)
+            typed = number / parse_unit(unit_of(old))[0]
+        except StudyError:
             return
         if (
             dimension
@@ -202,7 +206,10 @@ class Study:
 
     def _check_result(self) -> None:
         outputs = dict.fromkeys(name for cell in self.cells for name in cell.outputs)
-        check_result_names(outputs, {axis.key: axis.name for axis in self.axes})
+        kept_names = [*self.cells[0].inputs, *outputs, *self.cells[0].margins] * bool(
+            self.settings.keep_samples
+        )
+        check_result_names(outputs, set(kept_names), {axis.key: axis.name for axis in self.axes})
         for axis in self.axes:
             if len(set(self.coordinate(axis.key, axis.values).values)) < len(axis.values):
                 raise StudyError(f"sweep.{axis.key}: a value is listed twice")

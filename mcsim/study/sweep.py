@@ -4,14 +4,15 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from mcsim.errors import StudyError, located
-from mcsim.study.changes import split_key
+from mcsim.study.changes import are_rivals, split_key
 from mcsim.study.schema import MAX_CELLS, Range, validate
-from mcsim.units import Dimension, parse_quantity, require_dimension
+from mcsim.units import NUMBER, parse_quantity, parse_unit, require_dimension, unit_of
 
 _MAX_AXES = 12
 
@@ -55,24 +56,28 @@ def read_axes(sweep: Mapping[str, Any]) -> tuple[Axis, ...]:
             if not isinstance(values, list) or not values:
                 raise StudyError("expected a list of values, or { from = ..., to = ..., steps = ... }")
             axes.append(Axis(key, tuple(values)))
+    for earlier, later in combinations(sweep, 2):
+        if are_rivals(earlier, later):
+            raise StudyError(f"sweep: '{earlier}' and '{later}' set the same thing; keep one")
     cells = math.prod(len(axis.values) for axis in axes)
     if cells > MAX_CELLS:
         raise StudyError(f"sweep: the grid has {cells:,} cells; the limit is {MAX_CELLS:,}")
     return tuple(axes)
 
 
-def read_ends(first: Any, second: Any) -> tuple[float, float, Dimension | None]:
-    """Two quantities of one kind, in base units."""
+def read_ends(first: Any, second: Any) -> tuple[float, float, str]:
+    """Two quantities of one kind as numbers in the unit they are written in, and that unit."""
     (start, dimension), (stop, other) = parse_quantity(first), parse_quantity(second)
     require_dimension(second, other, dimension)
-    if (dimension is None) != (other is None) and (dimension or other) != Dimension() and start and stop:
+    if (dimension is None) != (other is None) and (dimension or other) != NUMBER and start and stop:
         raise StudyError(f"give a unit for both {first!r} and {second!r}, or for neither")
-    return start, stop, dimension or other
+    unit = unit_of(first) or unit_of(second)
+    return start / parse_unit(unit)[0], stop / parse_unit(unit)[0], unit
 
 
-def as_written(number: float, dimension: Dimension | None) -> float | str:
-    """A number in base units, as a study would give it."""
-    return number if dimension in (None, Dimension()) else f"{number!r} {dimension.unit}"
+def as_written(number: float, unit: str) -> float | str:
+    """A number as a study would give it."""
+    return f"{number:.15g} {unit}" if unit else number
 
 
 def label_of(value: Any) -> str:
@@ -81,11 +86,11 @@ def label_of(value: Any) -> str:
 
 
 def _spaced(span: Range) -> list[Any]:
-    start, stop, dimension = read_ends(span.start, span.to)
+    start, stop, unit = read_ends(span.start, span.to)
     if span.log and start * stop <= 0:
         raise StudyError("a logarithmic range cannot reach or cross zero")
     numbers = (np.geomspace if span.log else np.linspace)(start, stop, span.steps)
     if not span.log:
         numbers[np.abs(numbers) < 1e-14 * max(abs(start), abs(stop))] = 0
     # Rounding makes 0.1 + 0.2 the 0.3 that a user will select.
-    return [as_written(float(f"{number:.14g}"), dimension) for number in numbers]
+    return [as_written(float(f"{number:.14g}"), unit) for number in numbers]

@@ -58,7 +58,7 @@ def _importing_beside(module: types.ModuleType, folder: Path, source: Source) ->
 
     They are then read afresh by the next study, and pickled by value, so workers need no copy of them.
     """
-    before, wrote_bytecode = set(sys.modules), sys.dont_write_bytecode
+    imported_before, wrote_bytecode = _take_neighbours(folder), sys.dont_write_bytecode
     sys.modules[module.__name__], sys.dont_write_bytecode = module, True
     sys.path.insert(0, str(folder))
     try:
@@ -67,14 +67,27 @@ def _importing_beside(module: types.ModuleType, folder: Path, source: Source) ->
         sys.path.remove(str(folder))
         sys.dont_write_bytecode = wrote_bytecode
         del sys.modules[module.__name__]
-        for name in sorted(set(sys.modules) - before):
-            top, file = name.partition(".")[0], getattr(sys.modules[name], "__file__", None)
-            places = [file] if file else list(getattr(sys.modules[name], "__path__", []))
-            local = [
-                p for p in map(Path, places) if p == folder / f"{top}.py" or p.is_relative_to(folder / top)
-            ]
-            if top != "mcsim" and local and (file is None or file.endswith(".py")):
-                del sys.modules[name]
-                if file:
-                    digest = hashlib.sha256(local[0].read_bytes()).hexdigest()
-                    source.digests[local[0].relative_to(folder).as_posix()] = digest
+        for neighbour in _take_neighbours(folder).values():
+            if getattr(neighbour, "__file__", None):
+                path = Path(str(neighbour.__file__)).resolve()
+                source.digests[path.relative_to(folder).as_posix()] = hashlib.sha256(
+                    path.read_bytes()
+                ).hexdigest()
+        sys.modules.update(imported_before)
+
+
+def _take_neighbours(folder: Path) -> dict[str, types.ModuleType]:
+    """Remove from `sys.modules`, and return, the Python modules that were found in this folder."""
+    present = {entry.name.removesuffix(".py") for entry in folder.iterdir()} - {"mcsim", "__main__"}
+    taken = {}
+    for name in sorted(name for name in sys.modules if name.partition(".")[0] in present):
+        top, file = folder / name.partition(".")[0], getattr(sys.modules[name], "__file__", None)
+        places = [file] if file else list(getattr(sys.modules[name], "__path__", []))
+        is_local = any(
+            p == top.with_suffix(".py") or p.is_relative_to(top) for p in (Path(p).resolve() for p in places)
+        )
+        if is_local and (file is None or file.endswith(".py")):
+            taken[name] = sys.modules[name]
+    for name in taken:
+        del sys.modules[name]
+    return taken

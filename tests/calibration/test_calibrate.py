@@ -76,6 +76,12 @@ def test_a_parameter_with_units_is_varied():
     assert (result.calibrated.item(), result.calibrated.units) == (pytest.approx(80e3), "N")
 
 
+def test_a_bracket_in_per_cent_beside_a_table_in_per_cent():
+    study = margin_study("R - 0.005", {"R": normal(1, 0.25, unit="%")}, method="form")
+    goal = {"vary": "R.mean", "between": ["1%", "2%"], "target_beta": 3}
+    assert mcsim.calibrate(study | {"calibrate": goal}).calibrated == pytest.approx(0.0125)
+
+
 def test_a_target_out_of_reach_is_reported_with_the_betas_at_the_ends():
     result = mcsim.calibrate(linear(between=(1, 4), sweep={"s": [1, 2]}, analysis={"method": "form"}))
     assert result.calibration_status.values.tolist() == ["ok", "not_reached"]
@@ -125,6 +131,7 @@ def test_the_worst_case_leaves_out_situations_of_no_weight():
     [
         ({"calibrate.vary": "phii"}, "did you mean 'phi'"),
         ({"calibrate.vary": "r"}, "also swept"),
+        ({"calibrate.vary": "R.std", "sweep.R.cov": [0.1, 0.2]}, "also swept"),
         ({"calibrate.vary": "R"}, 'use "R.mean"'),
         ({"calibrate.between": [1, 1]}, "the same"),
         ({"calibrate.vary": "R.mean", "calibrate.between": [-1, 1]}, "mean above zero"),

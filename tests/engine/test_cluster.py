@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import mcsim
-from tests.helpers import assert_same_numbers
+from tests.helpers import assert_same_numbers, normal
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.xdist_group("cluster")
@@ -97,6 +97,19 @@ def test_a_user_model_reaches_the_workers_and_survives_the_loss_of_one(cluster, 
 
     assert_same_numbers(mcsim.run(tmp_path / "study.toml", scheduler=address, progress=kill_midway), local)
     assert killed_at
+
+
+def test_a_single_worker_does_the_work_and_its_loss_ends_the_run(cluster, monkeypatch):
+    address, workers = cluster
+    workers[0].kill()
+    workers[0].wait()
+    study = {"model": lambda x: {"pid": 0 * x + os.getpid()}, "inputs": {"x": normal()}}
+    assert workers[1].pid in np.rint(
+        [(result := mcsim.run(study, scheduler=address)).pid_min, result.pid_max]
+    )
+    monkeypatch.setattr("mcsim.engine.cluster._WORKER_WAIT_SECONDS", 1)
+    with pytest.raises(mcsim.RunError, match="no worker for 1 s"):
+        mcsim.run(study, overrides={"samples": 1e9}, scheduler=address, progress=lambda *_: workers[1].kill())
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):

@@ -102,6 +102,18 @@ def test_a_user_model_in_processes_changes_nothing(cost, always_in_parallel):
     assert_same_numbers(*(mcsim.run(study, jobs) for jobs in (1, 2)))
 
 
+def test_a_user_model_stays_off_threads_when_the_first_cell_has_no_scatter(always_in_parallel):
+    def on_main_thread(x):
+        import threading
+
+        return {"main": threading.current_thread() is threading.main_thread()}
+
+    study = margin_study("main + s", {"x": normal(), "s": normal()}, samples=3e5)
+    assert (
+        mcsim.run(study | {"model": on_main_thread, "sweep": {"x.std": [0, 1]}}, jobs=2).main_min == 1
+    ).all()
+
+
 def test_a_thousand_slow_samples_use_every_worker(always_in_parallel):
     @mcsim.model(cost=0.01)
     def slow(x):

@@ -39,6 +39,13 @@ def test_a_system_is_invalid_only_where_its_invalid_member_decides():
     assert result.invalid.values.tolist() == [1000, 0, 1000 - failures, failures]
 
 
+@pytest.mark.parametrize("method", ["auto", "importance"])
+def test_an_expression_sees_a_system_in_its_own_units(method):
+    states = {"a": "x - 60", "b": "y - 60", "any": {"series": ["a", "b"]}, "g": "any - 2"}
+    study = margin_study("", {"x": normal(100, 10), "y": normal(110, 10)}, method=method, limit_states=["g"])
+    assert_estimates(mcsim.run(study | {"limit_states": states}), stats.norm.cdf([-3.8, -4.8]).sum())
+
+
 def test_design_point_and_partial_factors_of_a_resistance_and_a_load():
     inputs = {"R": normal(10, 1, nominal=9), "S": normal(5, 1), "unused": normal()}
     with pytest.warns(mcsim.StudyWarning, match="nothing uses"):
@@ -74,7 +81,10 @@ def test_plain_shares_are_alpha_squared_on_either_side(beta):
     np.testing.assert_allclose(result.importance.squeeze(), [0.36, 0.64], atol=0.03)  # s.e. under 0.008
 
 
-def test_plain_samples_overrule_a_search_that_missed_their_failures():
+@pytest.mark.parametrize("found", [1e-6, 1e-2])
+def test_plain_samples_overrule_a_search_that_they_contradict(found):
     pilot = Counts(failures=30).estimate("mc", 100_000, 0.02)
-    merged = after_pilot(pilot, Estimate("importance", Status.OK, 1e-6, 9e-7, 1.1e-6, 0.02, 5000))
+    merged = after_pilot(
+        pilot, Estimate("importance", Status.OK, found, 0.9 * found, 1.1 * found, 0.02, 5000)
+    )
     assert (merged.pf, merged.status, merged.evaluations) == (3e-4, "precision_not_met", 105_000)

@@ -47,6 +47,12 @@ def test_values_unlike_the_first_are_still_resolved():
     assert sketch_of(values).summary().quantiles[QUANTILES.index(0.95)] == pytest.approx(5.5e8, rel=2e-3)
 
 
+@pytest.mark.parametrize("outlier", [1e150, 1e300])
+def test_a_huge_outlier_keeps_the_moments_right(outlier):
+    summary = sketch_of(np.append(np.linspace(0, 1, 9999), outlier)).summary()
+    assert (summary.mean, summary.std) == pytest.approx((outlier / 1e4, outlier / 100))
+
+
 def test_a_constant_has_no_scatter():
     summary = sketch_of(np.full(1000, 0.1)).summary()
     assert (summary.mean, summary.std, set(summary.quantiles), summary.histogram.max()) == (

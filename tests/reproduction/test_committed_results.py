@@ -43,7 +43,7 @@ def test_the_committed_comparison_follows_from_the_code(name, tmp_path):
             as_number(old["computed"]), rel=1e-4, nan_ok=True
         ), new
     if name != "piloti" or record is not None:
-        committed_files = {path.name for path in (ROOT / "results" / name).iterdir()} - {"README.md"}
+        committed_files = {path.name for path in (ROOT / "results" / name).iterdir()}
         assert {path.name for path in paper.folder.iterdir()} == committed_files
 
 

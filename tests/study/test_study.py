@@ -12,8 +12,11 @@ from hypothesis import strategies as st
 import mcsim
 from mcsim.api import check_study
 from mcsim.bundled import bundled_studies
-from mcsim.study.schema import json_schema
+from mcsim.models.registry import find_model, model_names
+from mcsim.study.names import check_result_names
+from mcsim.study.schema import Analysis, StudyFile, json_schema, keys_of
 from mcsim.study.study import Study
+from mcsim.study.template import study_template
 from tests.helpers import assert_same_numbers, margin_study, normal
 
 TEXT = """\
@@ -139,6 +142,12 @@ def test_a_sweep_cell_equals_the_study_run_alone(result):
         ({"analysis": {"method": "form", "samples": 10}}, "would ignore it"),
         ({"analysis": {"target_cov": 0.1, "samples": 10}}, "would ignore it"),
         ({"theta": {"dist": "empirical", "values": [0.8, 1, 1.2]}, "method": "form"}, "needs a slope"),
+        ({"theta": normal(1, "10%")}, "given as cov"),
+        ({"theta": {"dist": "norm", "nominal": 30}}, "needs cov or std"),
+        ({"sweep.fc.std": [1, 2]}, "set the same thing"),
+        ({"sweep.theta": [normal(1, 0.1)], "theta.std": 3}, "would be ignored"),
+        ({"sweep": 5, "b": 900}, "expected a table"),
+        ({"limit_states": {"<model>": "1"}}, "cannot be a name"),
         ({"samples": 1.5}, "whole number"),
         ({"seed": -1}, "analysis.seed"),
         ({"analysis.limit_states": ["crush"]}, "did you mean 'crushing'"),
@@ -177,11 +186,16 @@ def test_mistakes_in_a_file_name_the_file(old, new, message, tmp_path):
     ("overrides", "message"),
     [
         ({"theta.cov": 15}, 'means 1500 %.*"15%"'),
-        ({"荷重.std": 5}, "std has none"),
+        ({"荷重.std": 5}, "bare number in std is in N.mm, not in kN.m"),
         (
             {"correlation": [], "sweep": {}, **dict.fromkeys(["fc", "fy", "荷重", "theta"], 30)},
             "single analysis",
         ),
+        ({"theta.cov": "15"}, "means 1500 %"),
+        ({"fy.bias": 115}, "115 times"),
+        ({"b": {"dist": "normal", "mean": 0.3, "cov": 0.1}}, "bare 0.3 is in mm"),
+        ({"荷重": normal(25, 5), "limit_states.x": "M_u - 荷重"}, "counts as 25 N.mm"),
+        ({"荷重": normal("25kN*m", "5kN*m"), "sweep.荷重.mean": [20, 30]}, "read in N.mm"),
         ({"b": 2}, "read in mm"),
         ({"limit_states.x": "theta * M_u - fc"}, "unless a bare number"),
         ({"outputs": {}, "limit_states": {}}, "nothing uses"),
@@ -217,6 +231,52 @@ def test_a_table_unit_applies_to_its_bare_numbers_and_their_sweep():
     assert (result.M_max.values.tolist(), result.M_max.units) == ([4e6, 8e6], "N*mm")
 
 
+@pytest.mark.parametrize(("unit", "factor"), [("deg", np.pi / 180), ("%", 0.01), ("kN", 1000)])
+def test_a_table_unit_is_not_applied_twice_to_a_range(unit, factor):
+    sweep = {"p.mean": {"from": f"30 {unit}", "to": f"40 {unit}", "steps": 2}}
+    result = mcsim.run({"inputs": {"p": normal(30, 0, unit=unit)}, "outputs": {"y": "p"}, "sweep": sweep})
+    np.testing.assert_allclose([result.y_mean, result.p_mean], [[30 * factor, 40 * factor]] * 2)
+
+
+def test_a_swept_parameter_reaches_into_a_swept_table():
+    sweep = {"x.std": [1, 2], "x": [normal(0, 5), normal(1, 5)]}
+    result = mcsim.run(margin_study("4 - x", {"x": normal()}, method="form") | {"sweep": sweep})
+    np.testing.assert_allclose(result.beta.squeeze(), [[4, 3], [2, 1.5]], rtol=1e-6)
+
+
+def test_an_override_can_remove_a_key_or_choose_limit_states():
+    study = Study(STUDY, {"As": None, "p_over_pb": 0.5, "limit_states": ["crushing"]})
+    assert ("As" in study.cells[0].inputs, study.settings.limit_states) == (False, ("crushing",))
+
+
+@pytest.mark.parametrize(
+    ("margin", "message"), [("x - 9", "nearly every sample fails"), ("x + 12", "far out")]
+)
+def test_an_absurd_answer_draws_a_warning(margin, message):
+    assert message in mcsim.run(margin_study(margin, {"x": normal()})).attrs["warnings"]
+
+
+@pytest.mark.parametrize(
+    ("model", "overrides", "message"),
+    [
+        ("bridge_pier", {"superstructure_weight": 7000}, "bare 7000 is in N"),
+        ("prc_beam", {"residual_limit": 0.5}, "is a ratio, so 50 %"),
+        ("cyclic_column", {"bar_area": "12-D19"}, "area of one bar"),
+        ("piloti_frame", {"pgv": None, "pga": 800}, "bare 800 is in mm/s"),
+    ],
+)
+def test_implausible_model_inputs_draw_a_warning(model, overrides, message):
+    study = tomllib.loads(study_template(find_model(model)))
+    assert any(message in warning for warning in Study(study, overrides).warnings)
+
+
+@pytest.mark.parametrize("model", model_names())
+def test_every_input_of_a_model_can_be_set_and_swept_by_its_name(model):
+    names = [parameter.name for parameter in find_model(model).parameters]
+    check_result_names([], [], {name: name for name in names})
+    assert not {*names} & {*keys_of(StudyFile), *keys_of(Analysis)}
+
+
 def test_a_preset_gives_its_statistics_and_source():
     study = margin_study("fy - 345", {"fy": {"preset": "jcss_bar_yield", "nominal": 345}}, method="form")
     result = mcsim.run(study)
@@ -226,7 +286,7 @@ def test_a_preset_gives_its_statistics_and_source():
 
 @pytest.mark.parametrize("name", bundled_studies())
 def test_bundled_studies_are_valid_and_follow_the_json_schema(name):
-    assert Study(name).cells
+    assert [warning for warning in Study(name).warnings if "preset" not in warning] == []
     jsonschema.validate(tomllib.loads(bundled_studies()[name].read_text("utf-8")), json_schema())
 
 

@@ -1,4 +1,6 @@
+import importlib
 import math
+import sys
 
 import numpy as np
 import pytest
@@ -35,6 +37,25 @@ def test_a_changed_neighbour_is_read_afresh(tmp_path):
         assert "sizes.py" in result.attrs["files"]
 
 
+def test_a_neighbour_that_the_caller_imported_is_tracked_too(tmp_path, monkeypatch):
+    study = study_with(tmp_path, "from tie_sizes import AREA\ndef tie(fy):\n    return {'T': fy * AREA}")
+    (tmp_path / "tie_sizes.py").write_text("AREA = 100")
+    monkeypatch.syspath_prepend(tmp_path)
+    callers = importlib.import_module("tie_sizes")
+    assert "tie_sizes.py" in mcsim.run(study, overrides={"samples": 10}).attrs["files"]
+    assert sys.modules.pop("tie_sizes") is callers
+
+
+def test_flags_and_counts_are_options():
+    def stack(x, n: int = 2, twice=False):
+        return {"y": sum(x for _ in range(n)) * (2 if twice else 1)}
+
+    study = {"model": stack, "inputs": {"x": 1}}
+    assert mcsim.run(study, overrides={"n": 3, "twice": True}).y_mean == 6
+    with pytest.raises(mcsim.StudyError, match="true or false"):
+        mcsim.run(study, overrides={"twice": "False"})
+
+
 def test_declarations():
     @mcsim.model(units={"a": "mm", "side": "mm"}, limit_states=["g"], positive=["a"], vectorized=False)
     def square(a, shape="square"):
@@ -68,7 +89,11 @@ def test_keyword_arguments_take_all_inputs():
         ("def tie(fy): pass", "must return numbers by name"),
         ("def tie(fy, area): pass", "needs 'area'"),
         ("def tie(fy):\n    return {'T': fy if fy > 0 else 0}", "vectorized=False"),
-        ("def tie(fy):\n    return {'T': fy.min()}", "one 'T' per sample"),
+        ("def tie(fy):\n    return {'T': fy.min()}", "among others"),
+        ("def tie(fy):\n    return {'T': fy + fy.mean()}", "among others"),
+        ("import random\ndef tie(fy):\n    return {'T': fy * random.random()}", "among others"),
+        ("def tie(fy):\n    return {'T': [1, 2]}", "one 'T' per sample"),
+        ("def tie(fy):\n    return {'T': fy, 'T/A': fy}", "letters, digits and _"),
         ("import mcsim\n@mcsim.model(units={'T': 'kN'})\ndef tie(fy):\n    return {'T': fy}", "declare 'N'"),
     ],
 )

@@ -38,7 +38,7 @@ def flexure(batch: Batch, poison: Values) -> dict[str, Any]:
     spalls = options["cover_concrete"] == "spalled"
     fibre_cover = pier.UNCONFINED if spalls else pier.CONFINED
 
-    if options["method"] == "fibre":
+    if options["procedure"] == "fibre":
         first = limit_states(piers, bars, [yielding], layers, fibre_cover, integrate=True)
         last = limit_states(piers, bars, limits, layers, fibre_cover, integrate=True)
         delta_y0 = first.displacement[:, 0]

@@ -108,7 +108,7 @@ def _specialise(model: Model, nominal: Mapping[str, float], options: Options) ->
     squash = nominal["fck"] * _members.column_area(nominal, options)
     light = (_pier_code.base_load(nominal, options) < 0.5 * squash, "the axial stress is over half of 'fck'")
     _members.require([*_rules(nominal, options), light])
-    cost = 1.5e-4 if options["method"] == "fibre" else 4e-5
+    cost = 1.5e-4 if options["procedure"] == "fibre" else 4e-5
     return _jra_check.for_demand(replace(model, cost=cost), nominal)
 
 
@@ -168,7 +168,10 @@ MODEL = Model(
         *with_examples(_members.COLUMN_OPTIONS, bars="39", rows="2", side_bars="14"),
         *_jra_check.OPTIONS,
         Option(
-            "method", "source of the displacements: code or fibre", Choice(("code", "fibre")), default="code"
+            "procedure",
+            "source of the displacements: code or fibre",
+            Choice(("code", "fibre")),
+            default="code",
         ),
         Option(
             "cover_concrete", "at the limit states: spalled or kept", Choice(("spalled", "kept")), "spalled"

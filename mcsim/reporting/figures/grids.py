@@ -232,6 +232,8 @@ def _draw_lines(axes: Any, grid: xr.Dataset, limits: tuple[float, float], entrie
         axes.xaxis.set(major_formatter=FormatStrFormatter("%g"), minor_formatter=NullFormatter())
     elif key.dtype.kind != "f":
         axes.locator_params(axis="x", integer=True)
+    else:
+        axes.locator_params(axis="x", nbins=5)  # more long labels than that run together
 
 
 def _colour_scale(grid: xr.Dataset) -> Normalize:

@@ -113,7 +113,7 @@ def test_code_method_against_a_separate_calculation(circle, cover):
 
 def test_fibre_pushover_agrees_with_opensees():
     ops = pytest.importorskip("openseespy.opensees")
-    result, pier = run(edition=2012, method="fibre", cover_concrete="kept", pier_weight=0), ByHand(False)
+    result, pier = run(edition=2012, procedure="fibre", cover_concrete="kept", pier_weight=0), ByHand(False)
     ops.wipe()
     ops.model("basic", "-ndm", 2, "-ndf", 3)
     ops.node(1, 0.0, 0.0)
@@ -198,11 +198,11 @@ def test_table_2_from_its_displacements(edition):
     assert ratio == pytest.approx(PUBLISHED[edition]["check_ratio"], abs=0.001)
 
 
-@pytest.mark.parametrize(("method", "samples"), [("code", 10_000), ("fibre", 2000)])
-def test_every_sample_has_a_solution(method, samples):
+@pytest.mark.parametrize(("procedure", "samples"), [("code", 10_000), ("fibre", 2000)])
+def test_every_sample_has_a_solution(procedure, samples):
     scatter = {"fck": (25, 0.2), "fy": (350, 0.1), "cover": (120, 0.1), "superstructure_weight": (7e6, 0.2)}
     random = {name: {"dist": "lognormal", "mean": mean, "cov": cov} for name, (mean, cov) in scatter.items()}
-    result = run({"analysis": {"samples": samples}}, **random, method=method, khc=1.5)
+    result = run({"analysis": {"samples": samples}}, **random, procedure=procedure, khc=1.5)
     assert result["invalid"].sum() == 0
     assert np.isfinite(result["pushover_x_band"]).all()
 

@@ -61,6 +61,8 @@ def frame_layout(options: Options) -> Layout:
     """The frame that the options describe. Without `beam_moments`, the lowest beams have a moment of 1."""
     storeys, bays = options["storeys"], options["bays"]
     heights = _table(options, "heights", 1)[:, 0]
+    if heights.min() < 100:
+        raise StudyError(f'heights: a storey of {heights.min():g} mm; give each height its unit, as in "4 m"')
     acting = heights * _storey_shears(options, "forces", heights)
     design = acting
     if options.get("design_forces") is not None:
