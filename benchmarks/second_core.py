@@ -5,7 +5,7 @@ import time
 import mcsim
 
 STUDIES = {
-    "Cyclic PRC beam, 4,000 samples": ("prc-beam/repair", {"sweep": {}, "samples": 4000}),
+    "Cyclic PRC beam, 8,000 samples": ("prc-beam/repair", {"sweep": {}, "samples": 8000}),
     "Soft-storey frame, 1,000 samples": ("piloti-fragility", {"sa": "2000 gal", "samples": 1000}),
 }
 

@@ -1,6 +1,6 @@
 """`python -m mcsim`."""
 
-from mcsim.cli.app import main
+from mcsim.cli.app import start
 
 if __name__ == "__main__":
-    main()
+    start()

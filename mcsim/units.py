@@ -49,12 +49,14 @@ _KINDS = {
     MASS: "a mass",
 }  # fmt: skip
 
-# The base units, which spare most runs Pint's start-up, and the names that Pint reads otherwise than
-# structural engineers do (its gal is a gallon, its g a gram, its Nm a yarn count).
+# The commonest units, which spare most runs Pint's half second of start-up, and the names that Pint reads
+# otherwise than structural engineers do (its gal is a gallon, its g a gram, its Nm a yarn count).
 _OWN_UNITS = {
     "1": (1.0, NUMBER), "rad": (1.0, NUMBER), "%": (0.01, NUMBER), "N": (1.0, FORCE), "mm": (1.0, LENGTH),
     "MPa": (1.0, STRESS), "s": (1.0, TIME), "gal": (10.0, ACCELERATION), "Gal": (10.0, ACCELERATION),
     "g": (GRAVITY, ACCELERATION), "G": (GRAVITY, ACCELERATION), "kine": (10.0, VELOCITY),
+    "cm": (10.0, LENGTH), "m": (1e3, LENGTH), "kN": (1e3, FORCE), "MN": (1e6, FORCE), "GPa": (1e3, STRESS),
+    "kgf": (9.80665, FORCE), "tf": (GRAVITY, FORCE),
     "Nmm": (1.0, MOMENT), "Nm": (1e3, MOMENT), "kNm": (1e6, MOMENT), "MNm": (1e9, MOMENT),
 }  # fmt: skip
 _USUAL_UNITS = (

@@ -60,6 +60,24 @@ def test_bad_stresses_are_refused(value, message):
         to_base(value, "MPa")
 
 
+@pytest.mark.parametrize(
+    ("own", "by_pint"),
+    [
+        ("cm", "centimeter"),
+        ("m", "meter"),
+        ("kN", "kilonewton"),
+        ("MN", "meganewton"),
+        ("GPa", "gigapascal"),
+        ("kgf", "kilogram_force"),
+        ("tf", "force_metric_ton"),
+        ("gal", "galileo"),
+        ("g", "standard_gravity"),
+    ],
+)
+def test_the_built_in_units_agree_with_pint(own, by_pint):
+    assert parse_quantity(f"1 {own}") == parse_quantity(f"1 {by_pint}")
+
+
 @given(st.text("0123456789.,eE+-*/^% kNmMPaD()", max_size=14))
 def test_any_text_is_a_quantity_or_a_study_error(text):
     try:

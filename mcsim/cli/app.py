@@ -1,5 +1,7 @@
 """The `mcsim` command: its subcommands, and the one place where errors become messages."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -45,6 +47,15 @@ def _options(
 class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         complain(record.getMessage())
+
+
+def start() -> None:
+    """The program's entry point: `main`, in a process tuned to start and end quickly."""
+    gc.set_threshold(200_000)  # importing the libraries makes many objects and little garbage
+    atexit.register(gc.freeze)
+    if not any(argument.startswith("--scheduler") for argument in sys.argv):
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]  # xarray would import it, for nothing
+    main()
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -24,7 +24,7 @@ from mcsim.models.contract import Batch, Model
 from mcsim.study.cell import Cell, Samples
 from mcsim.study.nodes import MODEL
 
-SLOW = 3e-5  # seconds per sample: a block of samples would take over a second
+SLOW = 3e-5  # seconds per sample: a stride of samples would take over half a second
 _SLICE_SECONDS = 0.1
 
 

@@ -101,7 +101,7 @@ class Runner:
         method = settings.method if settings.method in PLAIN_METHODS else "mc"
         order, total = variables * (method == "sobol"), settings.samples if method == "lhs" else None
         nodes = max((len(watch.cell.plan(watch.targets)) for _, watch in watched), default=0)
-        design = Design(method, settings.seed, block_size(len(variables) + nodes), order, total)
+        design = Design(method, settings.seed, block_size(method, len(variables) + nodes), order, total)
         size = max(1, _SKETCHES_AT_ONCE // max([1, *(len(watch.outputs) for _, watch in watched)]))
         for start in range(0, len(watched), size):
             group, watches = zip(*watched[start : start + size], strict=True)

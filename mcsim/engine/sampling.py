@@ -84,7 +84,7 @@ class Sampler:
         """A short last block of a Latin hypercube is not the start of a longer run's."""
         if self.design.total is None or (record and record["limit"] == schedule.limit):
             return schedule.limit
-        return schedule.limit // schedule.block * schedule.block
+        return schedule.limit // self.design.block * self.design.block
 
     def _advance(self, lanes: list[_Lane], until: int) -> None:
         if not lanes:
@@ -94,14 +94,16 @@ class Sampler:
         if model_seconds >= SLOW:
             self._advance_slow(lanes, until)
             return
-        seconds = model_seconds + 2e-9 * (len(cell.plan(targets)) + 2 * len(cell.variables(targets)))
+        seconds = model_seconds + 1e-9 * (
+            len(cell.plan(targets)) + 4 * len(cell.variables(targets)) / len(lanes)
+        )
         thread_safe = not model_seconds or cell.model is None or cell.model.thread_safe
         ahead = sum(min(until, lane.schedule.expected(lane.tally)) - lane.tally.samples for lane in lanes)
         owners: deque[list[_Lane]] = deque()
         if until <= PILOT:  # too little work to send anywhere
             results = (task() for task in self._tasks(lanes, until, len(lanes) * PILOT, owners))
         else:
-            task_seconds = 0.3 if self.workers.is_remote else 0.04 if thread_safe else 0.15
+            task_seconds = 0.3 if self.workers.is_remote else 0.15
             task_samples = max(1, int(min(task_seconds / seconds, ahead / (4 * self.workers.count))))
             results = self.workers.run(
                 self._tasks(lanes, until, task_samples, owners), ahead * seconds, thread_safe
@@ -122,7 +124,8 @@ class Sampler:
                 return
             spans.append((start, stop))
             length = stop - spans[0][0]
-            near_end = stop + schedule.block > until  # a longer run will start from the last whole block
+            near_end = stop + schedule.stride > until  # a longer run will start from the last whole stride
+            near_end |= stop == self._stable_until(schedule)
             if is_check or near_end or length * len(lanes) >= task_samples:
                 # Splitting the cells repeats the draws, so it is done only for tasks far too long.
                 pieces = max(1, min(len(lanes), length * len(lanes) // (4 * task_samples)))

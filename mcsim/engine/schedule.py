@@ -9,13 +9,15 @@ from mcsim.estimators.plain import Counts
 from mcsim.study.settings import APPROXIMATIONS, PLAIN_METHODS, Settings
 
 _SAMPLES_BESIDE_AN_APPROXIMATION = 20_000
+_QUICK = 1e-7  # seconds per sample
+_SHORT_STRIDE = 2**14  # for other models: less memory, and less work to redo after a pause
 
 
 @dataclass(frozen=True)
 class Schedule:
     """It follows from the study alone, so a run stops at the same sample whoever computes it."""
 
-    block: int
+    stride: int  # samples evaluated at a time; it divides the block of the streams
     first_check: int
     limit: int
     target_cov: float | None = None
@@ -24,12 +26,14 @@ class Schedule:
     dimension: int = 0
 
     def spans(self, start: int) -> Iterator[tuple[int, int, bool]]:
-        """(start, stop, whether the stopping rule is asked at stop) from `start` on, each within a block."""
+        """(start, stop, whether the stopping rule is asked at stop) from `start` on, each within a stride."""
         check = self.first_check
         while start < self.limit:
             while check <= start:
                 check = self._after(check)
-            stop = min(check, self.limit, PILOT if start < PILOT else (start // self.block + 1) * self.block)
+            stop = min(
+                check, self.limit, PILOT if start < PILOT else (start // self.stride + 1) * self.stride
+            )
             yield start, stop, stop == check
             start = stop
 
@@ -42,7 +46,7 @@ class Schedule:
 
     def can_grow_from(self, samples: int) -> bool:
         """Whether a longer run would pass through the state after this many samples."""
-        return samples < self.limit or samples == PILOT or samples % self.block == 0
+        return samples < self.limit or samples == PILOT or samples % self.stride == 0
 
     def is_finished(self, tally: Tally) -> bool:
         """Whether a cell needs no more plain samples."""
@@ -68,7 +72,7 @@ class Schedule:
         return int(min(self.limit, max(needs, default=n)))
 
     def _after(self, check: int) -> int:
-        unit = self.block if check >= 2 * self.block else PILOT
+        unit = max(unit for unit in (PILOT, _SHORT_STRIDE, self.stride) if check >= 4 * unit or unit == PILOT)
         return -(-(check + check // 8 + 1) // unit) * unit
 
 
@@ -80,15 +84,18 @@ def budget(settings: Settings, cost: float, dimension: int) -> int:
 def plan_schedule(watch: Watch, settings: Settings, block: int) -> Schedule:
     """The schedule of one cell."""
     cost, dimension = watch.cell.cost(watch.targets), len(watch.cell.variables(watch.targets))
+    model = watch.cell.model
+    is_quick = cost <= _QUICK and (model is None or model.thread_safe)
+    stride = block if is_quick else min(block, _SHORT_STRIDE)
     if not dimension:
-        return Schedule(block, 1, 1)
+        return Schedule(stride, 1, 1)
     pilot, limit = auto.pilot_samples(cost, dimension), budget(settings, cost, dimension)
     if settings.method in APPROXIMATIONS:
         pilot = min(pilot, _SAMPLES_BESIDE_AN_APPROXIMATION)
     is_auto = settings.method == "auto"
     pilot = max(min(pilot, limit // 4 if is_auto else limit), settings.keep_samples, 1)
     if settings.method in PLAIN_METHODS and settings.samples is not None:
-        return Schedule(block, settings.samples, settings.samples)
+        return Schedule(stride, settings.samples, settings.samples)
     if not watch.states:
-        return Schedule(block, pilot, pilot)
-    return Schedule(block, pilot, max(limit, pilot), settings.target_cov, is_auto, cost, dimension)
+        return Schedule(stride, pilot, pilot)
+    return Schedule(stride, pilot, max(limit, pilot), settings.target_cov, is_auto, cost, dimension)

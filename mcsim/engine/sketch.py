@@ -8,12 +8,13 @@ All sums are whole numbers, which makes a merge exact and its order irrelevant.
 import math
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.arrays import Array
-from mcsim.compiled import summing
+from mcsim.compiled import inlined, summing
 
 QUANTILES = (0.0001, 0.001, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99, 0.999, 0.9999)
 HISTOGRAM_BINS = 60
@@ -67,24 +68,22 @@ class Sketch:
 
     def add(self, values: Array) -> None:
         """Take in more samples. Those that are not finite are left out."""
-        least, most = values.min(), values.max()
-        if not -math.inf < least <= most < math.inf:
-            values = values[np.isfinite(values)]
-            if not values.size:
-                return
-            least, most = values.min(), values.max()
         values = np.require(values, np.float64, ["C", "W"])
-        total, squares = _count_into(self.bins, values, self.centre, 1 / self.scale)
-        ratio = Fraction(1)
-        if not squares < 1e200:  # an outlier so far off that the sums must be taken at its size
+        total, squares, least, most = _count_into(self.bins, values, self.centre, 1 / self.scale)
+        if not -math.inf < least <= most < math.inf:
+            if (finite := np.isfinite(values)).any():
+                self.add(values[finite])
+            return
+        if squares < 1e200:
+            self.total, self.squares = self.total + _fixed(total), self.squares + _fixed(squares)
+        else:  # an outlier so far off that the sums must be taken at its size
             size = max(abs(least), abs(most), abs(self.centre))
             shrunk, ratio = values / size - self.centre / size, Fraction(size) / Fraction(self.scale)
-            total, squares = float(shrunk.sum()), float(shrunk @ shrunk)
+            self.total += _fixed(Fraction(float(shrunk.sum())) * ratio)
+            self.squares += _fixed(Fraction(float(shrunk @ shrunk)) * ratio**2)
         self.count += values.size
-        self.total += _fixed(total) * ratio.numerator // ratio.denominator
-        self.squares += _fixed(squares) * ratio.numerator**2 // ratio.denominator**2
-        self.least, self.most = min(self.least, float(least)), max(self.most, float(most))
-        self.whole = self.whole and float(most).is_integer() and bool((values == np.rint(values)).all())
+        self.least, self.most = min(self.least, least), max(self.most, most)
+        self.whole = self.whole and most.is_integer() and bool((values == np.rint(values)).all())
 
     def merge(self, other: "Sketch") -> None:
         """Take in a sketch with the same centre and scale."""
@@ -138,11 +137,19 @@ def _fixed(number: float | Fraction) -> int:
 @summing
 def _count_into(
     bins: NDArray[np.int64], values: Array, centre: float, per_scale: float
-) -> tuple[float, float]:
-    """Returns the sum and the sum of squares of the distances. Tiles let the first loop vectorise."""
+) -> tuple[float, float, float, float]:
+    """Returns the distances' sum and sum of squares, and the extremes; counts only if those are finite.
+
+    Extremes taken of integers, and tiles, let all but the last loop vectorise.
+    """
+    ranks = values.view(np.int64)
+    lowest = highest = _ordered(ranks[0])
+    for i in range(ranks.size):
+        lowest, highest = np.minimum(lowest, _ordered(ranks[i])), np.maximum(highest, _ordered(ranks[i]))
+    least, most = _ordered(lowest).view(np.float64), _ordered(highest).view(np.float64)
     total = squares = 0.0
     index = np.empty(512, np.uint32)
-    for start in range(0, values.size, index.size):
+    for start in range(0, values.size if -np.inf < least <= most < np.inf else 0, index.size):
         tile = values[start : start + index.size]
         for i in range(tile.size):
             distance = (tile[i] - centre) * per_scale
@@ -153,4 +160,10 @@ def _count_into(
             index[i] = _HALF + outward if distance >= 0 else _HALF - 1 - outward
         for i in range(tile.size):
             bins[index[i]] += 1
-    return total, squares
+    return total, squares, least, most
+
+
+@inlined
+def _ordered(bits: Any) -> Any:
+    """Turns a float's bits into an integer that sorts as the float does, and back."""
+    return np.int64(bits ^ ((bits >> 63) & 0x7FFFFFFFFFFFFFFF))

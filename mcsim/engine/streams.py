@@ -35,9 +35,10 @@ class Design:
         return (_LatinDraws if self.method == "lhs" else _RandomDraws)(self, start, stop)
 
 
-def block_size(arrays: int) -> int:
-    """Large enough to hide Python's overhead; small enough for this many arrays to fit in 64 MiB."""
-    return max(256, 32768 >> max(0, (arrays - 1).bit_length() - 8))
+def block_size(method: str, arrays: int) -> int:
+    """Large enough for threads seldom to meet at the GIL; small enough for the arrays to fit in 64 MiB."""
+    largest = 2**15 if method == "lhs" else 2**17  # a hypercube is drawn whole, so it is kept smaller
+    return min(largest, 2**23 >> max(0, arrays - 1).bit_length())
 
 
 class GivenDraws:
@@ -66,7 +67,7 @@ class _StreamDraws(GivenDraws):
     def _generator(self, name: str) -> np.random.Generator:
         """SFC64 with its whole state hashed from the stream's identity, which is quicker than a new one."""
         if not hasattr(_per_thread, "generator"):
-            _per_thread.generator = np.random.Generator(np.random.SFC64(0))
+            _per_thread.generator, _per_thread.paused = np.random.Generator(np.random.SFC64(0)), {}
         key = hashlib.blake2b(f"{self.design.seed}/{self.block}/{name}".encode(), digest_size=32).digest()
         generator, state = _per_thread.generator, {"state": np.frombuffer(key, "<u8")}
         generator.bit_generator.state = {
@@ -116,9 +117,18 @@ class _RandomDraws(_StreamDraws):
         return self.exponentials[name]
 
     def _draw(self, name: str, exponential: bool) -> Array:
-        values = np.empty(self.offset + self.size)
-        _fill(self._generator(name), exponential, values)
-        return values[self.offset :]
+        """Carries on from where this thread left the stream, if it can, since skipping means drawing."""
+        generator, stream = self._generator(name), (self.design.seed, self.block, exponential)
+        paused = _per_thread.paused.pop(name, None)
+        position = 0
+        if paused is not None and paused[0] == stream and paused[1] <= self.offset:
+            _, position, generator.bit_generator.state = paused
+        stop = self.offset + self.size
+        values = np.empty(stop - position)
+        _fill(generator, exponential, values)
+        if stop < self.design.block:
+            _per_thread.paused[name] = stream, stop, generator.bit_generator.state
+        return values[-self.size :]
 
 
 @kernel

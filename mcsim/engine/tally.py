@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,9 @@ class Tally:
                 self.outputs[name] = Sketch(sketch.centre, sketch.scale)
             self.outputs[name].merge(sketch)
         for name, counts in later.states.items():
-            self.states.setdefault(name, Counts()).merge(counts)
+            if name not in self.states:
+                self.states[name] = Counts()
+            self.states[name].merge(counts)
         for name, broken in later.premises.items():
             self.premises[name] = self.premises.get(name, 0) + broken
         for name, pieces in later.kept.items():
@@ -72,14 +74,14 @@ class Watch:
     premises: tuple[str, ...]
     keep: int
 
-    @property
+    @cached_property
     def kept_nodes(self) -> dict[str, str]:
         """The nodes whose raw samples are stored, by the name they are stored under."""
         if not self.keep:
             return {}
         return {**self.cell.margins, **{name: name for name in (*self.cell.inputs, *self.outputs)}}
 
-    @property
+    @cached_property
     def targets(self) -> tuple[str, ...]:
         """All the nodes to compute."""
         margins = (self.cell.margins[state] for state in self.states)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.arrays import Array
+from mcsim.compiled import kernel
 from mcsim.estimators.binomial import coefficient_of_variation, lower_bound, upper_bound
 from mcsim.estimators.contract import Estimate, Status, importance_shares
 from mcsim.estimators.designs import REPLICATES
@@ -36,27 +37,22 @@ class Counts:
         self, margin: Array, start: int, scores: Callable[[NDArray[np.intp]], Array], sobol: bool
     ) -> None:
         """Count the samples from index `start` on. `scores` gives the variables' values at some of them."""
-        safe = margin >= 0
-        failures = margin.size - int(np.count_nonzero(safe))
-        invalid = int(np.count_nonzero(np.isnan(margin))) if failures else 0
+        margin = np.require(margin, np.float64, ["C", "W"])
+        failures, invalid = _count(margin)
         mark = max(16, 1 << start.bit_length())
         while mark <= start + margin.size:
-            head = margin[: mark - start]
-            failed, unknown = (
-                head.size - int(np.count_nonzero(head >= 0)),
-                int(np.count_nonzero(np.isnan(head))),
-            )
+            failed, unknown = _count(margin[: mark - start])
             self.marks.append([mark, self.failures + failed, self.invalid + unknown])
             mark *= 2
         self.failures, self.invalid = self.failures + failures, self.invalid + invalid
         if sobol and failures:
             self.by_replicate += np.bincount(
-                (np.flatnonzero(~safe) + start) % REPLICATES, minlength=REPLICATES
+                (_find(margin, False, failures) + start) % REPLICATES, minlength=REPLICATES
             )
         side = int(2 * failures > margin.size)  # the rarer outcome shows best what drives failure
         rarer = min(failures, margin.size - failures)
         if rarer and (start < _EARLY_SAMPLES or rarer * start < _PLENTY * margin.size):
-            u = scores(np.flatnonzero(safe if side else ~safe)[:_PLENTY])
+            u = scores(_find(margin, bool(side), min(rarer, _PLENTY)))
             sums = np.zeros((2, 2, len(u)), np.int64)
             sums[side] = np.rint(_FIXED_POINT * np.array([u.sum(axis=1), (u * u).sum(axis=1)]))
             self.score_sums = self.score_sums + sums
@@ -121,3 +117,26 @@ def _interval(samples: int, failures: int, invalid: int, gain: float = 1.0) -> t
         lower_bound(gain * (failures - invalid), worth),
         upper_bound(gain * failures, worth),
     )
+
+
+@kernel
+def _count(margin: Array) -> tuple[int, int]:
+    """The samples that are not safe, and those of them that are invalid."""
+    safe = invalid = 0
+    for i in range(margin.size):
+        safe += margin[i] >= 0
+        invalid += np.isnan(margin[i])
+    return margin.size - safe, invalid
+
+
+@kernel
+def _find(margin: Array, safe: bool, count: int) -> NDArray[np.intp]:
+    """Where the first `count` samples with this outcome are."""
+    where, found = np.empty(count, np.intp), 0
+    for i in range(margin.size):
+        if (margin[i] >= 0) == safe:
+            where[found] = i
+            found += 1
+            if found == count:
+                break
+    return where

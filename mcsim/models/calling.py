@@ -17,9 +17,12 @@ class ModelError(StudyError):
     """A model raised an error. The sweep cell is lost; the others go on."""
 
 
-def call_model(model: Model, batch: Batch) -> Results:
-    """Outputs, margins and premises shaped (samples,), and curves shaped (samples, 2, points)."""
-    valid = _valid_samples(model, batch)
+def call_model(model: Model, batch: Batch, sound: dict[str, Values] | None = None) -> Results:
+    """Outputs, margins and premises shaped (samples,), and curves shaped (samples, 2, points).
+
+    `sound` remembers the input arrays that have proved valid, for the next cell that shares them.
+    """
+    valid = _valid_samples(model, batch, {} if sound is None else sound)
     if valid is None:
         return _call(model, batch)
     if valid.any():
@@ -53,16 +56,18 @@ def _result_names(model: Model) -> list[str]:
     ]
 
 
-def _valid_samples(model: Model, batch: Batch) -> Values | None:
+def _valid_samples(model: Model, batch: Batch, sound: dict[str, Values]) -> Values | None:
     """None if all are valid, which two quick passes over each input show."""
     valid = None
     for declared in model.inputs:
         value = batch.values.get(declared.name)
-        if value is None:
+        if value is None or value is sound.get(declared.name):
             continue
         floor = 0.0 if declared.positive else -math.inf
         least, most = (value.min(), value.max()) if isinstance(value, np.ndarray) else (value, value)
-        if not (least > floor and most < math.inf):
+        if least > floor and most < math.inf:
+            sound[declared.name] = value
+        else:
             usable = np.broadcast_to((value > floor) & (value < math.inf), batch.size)
             valid = usable if valid is None else valid & usable
     return valid

@@ -140,7 +140,7 @@ class Model:
     latent: tuple[str, ...] = ()
     discrete: tuple[str, ...] = ()  # the latent variables that pick among cases, so have no slope for FORM
     cost: float = 1e-8  # rough seconds per sample; declared, not timed, so that results are repeatable
-    thread_safe: bool = True  # spends its time in NumPy or kernels that release the GIL
+    thread_safe: bool = True  # False runs it in processes: for shared state, or much time in Python
     assumptions: tuple[str, ...] = ()  # sentences for the report
     # Given the nominal inputs and the options: refuses combinations that make no sense with a StudyError,
     # and returns the model as it is for them, where outputs, latent variables or cost depend on them.

@@ -112,6 +112,7 @@ class Samples:
         self.draws, self.curves, self.margin_scales = draws, curves, margin_scales or {}
         self.model_results: dict[str, Results] = {}  # by key, where the model was called elsewhere
         self._latest: dict[str, tuple[str, Values]] = {}
+        self._sound_inputs: dict[str, Values] = {}
 
     def evaluate(self, cell: Cell, targets: Iterable[str]) -> dict[str, Values]:
         """The targets and what they depend on: each an array, or one number for all samples."""
@@ -124,7 +125,7 @@ class Samples:
 
     def _scope(self, cell: Cell, targets: Iterable[str]) -> Scope:
         values = dict(cell.nominal)
-        scope = Scope(values, cell.nominal, self.draws, self.curves, self.margin_scales)
+        scope = Scope(values, cell.nominal, self.draws, self.curves, self.margin_scales, self._sound_inputs)
         with np.errstate(all="ignore"):
             for name in cell.plan(targets):
                 key = cell.keys[name]

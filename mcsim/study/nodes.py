@@ -36,6 +36,7 @@ class Scope:
     draws: Draws
     curves: bool = False
     margin_scales: Mapping[str, float] = field(default_factory=dict)
+    sound_inputs: dict[str, Values] = field(default_factory=dict)
 
 
 class Node:
@@ -140,7 +141,7 @@ class ModelCall(Node):
         return Batch(size, values, nominal, self.options, latent, scope.curves and bool(self.model.curves))
 
     def compute(self, scope: Scope) -> Values:
-        return call_model(self.model, self.batch(scope))
+        return call_model(self.model, self.batch(scope), scope.sound_inputs)
 
 
 @dataclass(frozen=True)

@@ -85,10 +85,10 @@ def folder(tmp_path):
 @pytest.mark.parametrize(
     ("cost", "after_calls", "overrides"),
     [
-        (None, 40, {"samples": 1e6}),
-        (None, 40, {"samples": 1e6, "method": "sobol"}),
-        (None, 40, {"samples": 1e6, "method": "lhs"}),
-        (None, 40, {"method": "mc", "max_samples": 1e6}),
+        (None, 100, {"samples": 1e6}),
+        (None, 100, {"samples": 1e6, "method": "sobol"}),
+        (None, 100, {"samples": 1e6, "method": "lhs"}),
+        (None, 100, {"method": "mc", "max_samples": 1e6}),
         (1e-2, 300, {"samples": 2000}),
         (1e-2, 300, {"samples": 2000, "method": "lhs"}),
         (1e-3, 80, {}),

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -67,13 +68,24 @@ def test_sobol_reports_its_gain_and_still_covers():
 
 
 def test_streams_are_independent_across_variables_blocks_and_seeds():
-    study = margin_study("x - y", {"x": normal(), "y": normal()}, samples=2**16, keep_samples=2**16)
+    study = margin_study("x - y", {"x": normal(), "y": normal()}, samples=2**18, keep_samples=2**18)
     runs = [mcsim.run(study, overrides={"seed": seed}) for seed in (1, 2)]
     streams = np.concatenate(
         [run[name].values.reshape(2, -1) for run in runs for name in ("x_samples", "y_samples")]
     )
-    assert np.abs(np.corrcoef(streams) - np.eye(8)).max() < 4 / 2**7.5
+    assert np.abs(np.corrcoef(streams) - np.eye(8)).max() < 4 / 2**8.5
     assert stats.kstest(streams.ravel(), "norm").pvalue > 1e-4
+
+
+@pytest.mark.parametrize("method", ["mc", "sobol"])
+def test_a_function_and_an_expression_see_the_same_samples(method):
+    study = margin_study(
+        "y", {"x": normal(1), "e": {"dist": "gumbel", "mean": 1, "std": 1}}, method=method, samples=3e5
+    )
+    by_function = mcsim.run(study | {"model": lambda x, e: {"y": x + e}})
+    by_expression = mcsim.run(study | {"outputs": {"y": "x + e"}})
+    for name in ("pf", "y_min", "y_hist"):
+        np.testing.assert_array_equal(by_function[name], by_expression[name])
 
 
 @pytest.mark.parametrize("method", ["mc", "sobol"])
@@ -129,15 +141,11 @@ def test_a_thousand_slow_samples_use_every_worker(always_in_parallel):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_memory_does_not_grow_with_the_sample_count():
-    program = """if True:
-        import re, mcsim
-        for samples in (1e7, 1e8):
-            mcsim.run("flexure", 2, overrides={"samples": samples, "sweep": {}})
-            print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
-    """
+    def peak_kilobytes(samples):
+        run = f"mcsim.run('flexure', 2, overrides={{'samples': {samples}, 'sweep': {{}}}})"
+        program = f"import mcsim; {run}; print(open('/proc/self/status').read())"
+        status = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
+        return int(re.search(r"VmHWM:\s*(\d+)", status.stdout)[1])
+
     mcsim.run("flexure", overrides={"samples": 10})  # compiles, which takes memory of its own
-    printed = subprocess.run(
-        [sys.executable, "-c", program], capture_output=True, text=True, check=True
-    ).stdout
-    small, large = map(int, printed.split())
-    assert large < min(1.1 * small, 500_000)
+    assert peak_kilobytes(1e8) < min(1.1 * peak_kilobytes(1e7), 500_000)

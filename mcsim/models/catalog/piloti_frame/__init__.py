@@ -59,6 +59,7 @@ MODEL = Model(
     premises=declared.premises(_USUAL),
     curves=declared.curves(_USUAL),
     cost=2e-2,
+    thread_safe=False,  # a sixth of a sample is Python, which would queue at the GIL
     assumptions=declared.ASSUMPTIONS,
     specialise=specialise,
     postprocess=add_fragility,
