@@ -21,6 +21,7 @@ from mcsim.engine.workers import Workers
 from mcsim.errors import StudyError
 from mcsim.models.calling import ModelError, Results, call_model, join_results
 from mcsim.models.contract import Batch, Model
+from mcsim.models.registry import is_built_in
 from mcsim.study.cell import Cell, Samples
 from mcsim.study.nodes import MODEL
 
@@ -41,7 +42,7 @@ class ModelPool:
         model = cell.model
         if model is None:
             return 0.0
-        if not model.thread_safe and self._measured is None:
+        if self._measured is None and not is_built_in(model):
             self._measured = self.checkpoint.get(f"cost {self.salt}") or _measure(cell, model)
             self.checkpoint.put(f"cost {self.salt}", self._measured)
             if self._measured > max(100 * model.cost, 1e-4):

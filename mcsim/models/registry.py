@@ -18,3 +18,8 @@ def find_model(name: str) -> Model:
     if name not in model_names():
         raise StudyError(f"unknown model '{name}'; {suggest(name, model_names())}")
     return importlib.import_module(f"{catalog.__name__}.{name}").MODEL
+
+
+def is_built_in(model: Model) -> bool:
+    """Whether the model is one of ours, whose declarations can be relied on."""
+    return model.evaluate.__module__.startswith(f"{catalog.__name__}.")

@@ -14,7 +14,7 @@ from mcsim.models.catalog.piloti_frame.inputs import (
 )
 from mcsim.models.contract import Batch, Model, Options
 from mcsim.models.fragility import INTENSITIES, add_fragility
-from mcsim.motions.sources import MotionSet
+from mcsim.motions.sources import MotionSet, Synthetic
 
 
 def evaluate(batch: Batch) -> Mapping[str, Any]:
@@ -40,10 +40,12 @@ def specialise(model: Model, nominal: Mapping[str, float], options: Options) -> 
     check_motion(nominal, options)
     motions = options["motion"]
     listed = (declared.LISTED_MOTIONS,) if len(motions.members) > 1 else ()
+    fresh = [m.duration for m in motions.members if isinstance(m, Synthetic) and m.seed is None]
+    synthesis = 2e-4 * sum(fresh) / len(motions.members)  # seconds for each sample's own motion
     draw = ("motion_draw",) if motions.is_random else ()
     return replace(
         model, latent=draw, discrete=draw, assumptions=model.assumptions + listed,
-        cost=2e-3 + planned_steps(nominal, options) * (1 + options["storeys"] / 6) * 1e-6,
+        cost=2e-3 + planned_steps(nominal, options) * (1 + options["storeys"] / 6) * 1e-6 + synthesis,
     )  # fmt: skip
 
 
