@@ -27,7 +27,7 @@ class Distribution(ABC):
     """Immutable and hashable, so that equal distributions share their work across a sweep."""
 
     @abstractmethod
-    def from_normal(self, z: Values) -> Values:
+    def from_normal(self, z: Array) -> Array:
         """The value that is not exceeded with probability Phi(z)."""
 
     @abstractmethod
@@ -52,22 +52,22 @@ class _ByMoments(Distribution):
 
 
 class Normal(_ByMoments):
-    def from_normal(self, z: Values) -> Values:
+    def from_normal(self, z: Array) -> Array:
         x = z * self.std
         x += self.mean
         return x
 
 
 class Lognormal(_ByMoments):
-    def from_normal(self, z: Values) -> Values:
+    def from_normal(self, z: Array) -> Array:
         variance = math.log1p((self.std / self.mean) ** 2)
         exponent = z * math.sqrt(variance)
         exponent += math.log(self.mean) - variance / 2
-        return np.exp(exponent)
+        return np.exp(exponent, out=exponent)
 
 
 class Gamma(_ByMoments):
-    def from_normal(self, z: Values) -> Values:
+    def from_normal(self, z: Array) -> Array:
         shape = (self.mean / self.std) ** 2
         standard = _by_tail(
             z, lambda p: special.gammaincinv(shape, p), lambda q: special.gammainccinv(shape, q)
@@ -80,7 +80,7 @@ class Beta(_ByMoments):
     low: float
     high: float
 
-    def from_normal(self, z: Values) -> Values:
+    def from_normal(self, z: Array) -> Array:
         width = self.high - self.low
         centre = (self.mean - self.low) / width
         total = centre * (1 - centre) / (self.std / width) ** 2 - 1
@@ -100,7 +100,7 @@ class OfExponential(_ByMoments):
     def from_exponential(self, e: Values) -> Values:
         """The value for a unit exponential draw."""
 
-    def from_normal(self, z: Values) -> Values:
+    def from_normal(self, z: Array) -> Array:
         z = np.clip(z, -FARTHEST, FARTHEST)
         return self.from_exponential(-special.log_ndtr(-z if self.rising else z))
 
@@ -162,7 +162,7 @@ class Empirical(Distribution):
 
     ascending: tuple[float, ...]
 
-    def from_normal(self, z: Values) -> Values:
+    def from_normal(self, z: Array) -> Array:
         rank = (special.ndtr(z) * len(self.ascending)).astype(np.intp)
         return self._values.take(rank, mode="clip")
 
@@ -183,7 +183,7 @@ class FromScipy(Distribution):
     loc: float = 0.0
     scale: float = 1.0
 
-    def from_normal(self, z: Values) -> Values:
+    def from_normal(self, z: Array) -> Array:
         return self.loc + self.scale * _scipy_transform(self.name, self.shapes)(z)
 
     def moments(self) -> tuple[float, float]:
@@ -199,7 +199,7 @@ class Truncated(Distribution):
     low: float
     high: float
 
-    def from_normal(self, z: Values) -> Values:
+    def from_normal(self, z: Array) -> Array:
         below, mass, above = self.probabilities
         z = np.clip(z, -FARTHEST, FARTHEST)
         lower, upper = below + mass * special.ndtr(z), above + mass * special.ndtr(-z)
