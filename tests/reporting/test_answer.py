@@ -25,7 +25,8 @@ def calibrate(between, sweep=None, **more):
 
 
 def test_an_estimate_comes_with_an_interval_that_holds_the_truth():
-    sentence = answer(run("a - U", samples=100_000))
+    result = run("a - U", samples=100_000)
+    sentence = answer(result)
     found = re.fullmatch(
         r"The failure probability of g is (\S+) \(95 % interval (\S+) to (\S+)\), "
         r"or beta = \S+ \((\S+) to (\S+)\)\.",
@@ -34,7 +35,7 @@ def test_an_estimate_comes_with_an_interval_that_holds_the_truth():
     pf, low, high, beta_low, beta_high = map(float, found.groups())
     assert pf == pytest.approx(ndtr(-2), abs=4 * np.sqrt(0.0228 / 1e5))
     assert low < pf < high
-    assert ndtr(-beta_high) <= low < high <= ndtr(-beta_low)
+    assert beta_low <= result.beta_low.item() < result.beta_high.item() <= beta_high  # rounded outward
 
 
 def test_no_failure_is_a_bound():

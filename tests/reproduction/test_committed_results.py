@@ -16,11 +16,11 @@ def rows_of(folder):
         return list(csv.DictReader(stream))
 
 
-def as_number(text):
+def agree(new, old):
     try:
-        return float(text)
+        return float(new) == pytest.approx(float(old), rel=1e-4, nan_ok=True)
     except ValueError:
-        return text
+        return new == old
 
 
 @pytest.mark.parametrize("name", PAPERS)
@@ -34,14 +34,8 @@ def test_the_committed_comparison_follows_from_the_code(name, tmp_path):
         assert "cause is not known" not in new["remark"]
         if name == "piloti" and record is None and new["verdict"] == "not_comparable":
             continue
-        assert (new["verdict"], new["published"], new["tolerance"]) == (
-            old["verdict"],
-            old["published"],
-            old["tolerance"],
-        )
-        assert as_number(new["computed"]) == pytest.approx(
-            as_number(old["computed"]), rel=1e-4, nan_ok=True
-        ), new
+        for column in ("verdict", "published", "tolerance", "computed"):
+            assert agree(new[column], old[column]), (column, new)
     if name != "piloti" or record is not None:
         committed_files = {path.name for path in (ROOT / "results" / name).iterdir()}
         assert {path.name for path in paper.folder.iterdir()} == committed_files

@@ -1,5 +1,6 @@
 import copy
 import json
+import re
 import tomllib
 import warnings
 
@@ -202,8 +203,9 @@ def test_mistakes_in_a_file_name_the_file(old, new, message, tmp_path):
     ],
 )
 def test_doubtful_input_draws_a_warning(overrides, message):
-    with pytest.warns(mcsim.StudyWarning, match=message):
+    with pytest.warns(mcsim.StudyWarning) as given:
         check_study(STUDY, overrides=overrides)
+    assert any(re.search(message, str(warning.message)) for warning in given)
 
 
 def test_a_sound_study_draws_no_warning():
