@@ -53,8 +53,6 @@ def start() -> None:
     """The program's entry point: `main`, in a process tuned to start and end quickly."""
     gc.set_threshold(200_000)  # importing the libraries makes many objects and little garbage
     atexit.register(gc.freeze)
-    if not any(argument.startswith("--scheduler") for argument in sys.argv):
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]  # xarray would import it, for nothing
     main()
 
 

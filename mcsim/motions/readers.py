@@ -1,6 +1,7 @@
 """Ground-motion files as they are downloaded. The format is told from the content, not the name."""
 
 import re
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from mcsim.errors import StudyError, located
 from mcsim.files import read_bytes
 from mcsim.motions.columns import agreed_scale, agreed_step, choose_component, read_columns
 from mcsim.motions.record import Motion
-from mcsim.motions.text import NUMBER, clean_lines, read_table, running_values
+from mcsim.motions.text import NUMBER, clean_lines, is_data, read_table, running_values
 
 MAX_BYTES = 64 * 2**20
 _HEADER_LINES = 1000  # how far down a header is looked for
@@ -99,8 +100,8 @@ def _read_knet(lines: list[str], component: str | None, unit: str | None, dt: fl
 def _read_jma(lines: list[str], component: str | None, unit: str | None, dt: float | None) -> Motion:
     rate = _positive(_field(lines, "SAMPLING RATE", rf"=\s*({NUMBER})")[1], "sampling rate")
     stated = _field(lines, "UNIT", r"""=\s*([^\s,;("]+)""")
-    labelled = (n for n, line in enumerate(lines[:_HEADER_LINES], 1) if "=" in line)
-    table = read_table(lines, max(labelled))
+    header = takewhile(lambda line: not (line.strip(' \t,;"') and is_data(line)), lines[:_HEADER_LINES])
+    table = read_table(lines, max((n for n, line in enumerate(header, 1) if "=" in line), default=0))
     names = list(table.names or ("NS", "EW", "UD"))
     if len(names) != table.values.shape[1]:
         raise StudyError(f"expected the columns NS, EW and UD, but found {table.values.shape[1]}")

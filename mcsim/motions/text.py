@@ -66,7 +66,7 @@ def read_table(lines: list[str], start: int = 0) -> Table:
         for number, line in enumerate(lines[start:], start + 1)
         if line.strip(" \t,;|\"'")
     }
-    first = next((number for number, line in filled.items() if _is_data(line)), None)
+    first = next((number for number, line in filled.items() if is_data(line)), None)
     if first is None:
         raise StudyError("no rows of numbers found")
     body = {n: line for n, line in filled.items() if n >= first and not line.startswith(_COMMENT)}
@@ -88,7 +88,7 @@ def read_table(lines: list[str], start: int = 0) -> Table:
     return Table(values, names[:width], "\n".join(above), tuple(rows))
 
 
-def _is_data(line: str) -> bool:
+def is_data(line: str) -> bool:
     """A title may begin with a year, so most of the line's words must be numbers."""
     words = re.findall(r"""[^\s,;|"']+""", line)
     numbers = sum(_IS_NUMBER(word) is not None or word.lower() in _MISSING for word in words)

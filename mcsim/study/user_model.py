@@ -41,8 +41,6 @@ def _from_file(reference: str, source: Source) -> Any:
     code = decode_text(source.read(filename))
     module = types.ModuleType(f"mcsim_user_{uuid.uuid4().hex}")
     module.__file__ = str(path)
-    if sys.modules.get("dask", module) is None:  # the command line hides it, but a model may want it
-        del sys.modules["dask"]
     try:
         with _importing_beside(module, path.parent.resolve(), source):
             exec(compile(code, str(path), "exec", dont_inherit=True), vars(module))

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from mcsim.mechanics import concrete, loops, section, steel
@@ -113,13 +113,16 @@ histories = st.lists(st.integers(-1000, 1000).map(lambda n: n * 1.01e-5), min_si
 
 @pytest.mark.parametrize("material", [COVER, CRACKING, JRA, *STEELS.values()])
 @given(points=histories)
+@example(points=[-1.01e-5, 1.01e-5])
 def test_no_jumps_no_energy_from_nothing_and_trials_leave_no_trace(material, points):
     strains = loops.subdivide(np.array(points), 1e-4)
     one = spring(material)
     found = stresses(material, strains, one)
     modulus = 200_000 if isinstance(material, steel.Steel) else 30_000
     assert np.all(np.abs(np.diff(found)) <= 1.02 * modulus * np.abs(np.diff(strains)) + 1e-6)
-    assert loops.cumulative_work(strains, found).min() >= -1e-9
+    # Where the stress reaches zero within a step, the trapezoid counts up to this much that isn't there.
+    kinks = np.abs(np.diff(found) * np.diff(strains)) / 2 * np.diff(np.asarray(found) == 0)
+    assert (loops.cumulative_work(strains, found)[1:] + np.cumsum(kinks)).min(initial=0) >= -1e-9
 
     probe = strains[-1] + 3.7e-4
     before = section.trial(one, probe, 0.0)

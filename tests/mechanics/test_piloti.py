@@ -133,12 +133,13 @@ def test_halving_the_step_changes_little(strong):
 
 @given(
     st.integers(1, 12), st.sampled_from(list(steel.LAWS.values())), st.booleans(), st.floats(0.2, 4),
-    st.floats(15, 60), st.floats(0, 0.05),
+    st.floats(15, 60), st.floats(0.005, 0.05),
 )  # fmt: skip
 def test_energy_balances_in_any_frame(strong, storeys, law, p_delta, scale, fc, damping):
     frame = replace(FRAME, storeys=storeys, steel_law=law, p_delta=p_delta, fc=fc, damping=damping)
     history = time_history(frame, scale * strong.acceleration[300:800], strong.dt)
     assert sum(history.energy[1:]) == pytest.approx(history.energy.input, rel=1e-3)
+    assert p_delta or history.energy.internal > -0.01 * history.energy.input  # the steps feed none in
     assert history.collapsed == (history.peak_drifts.max() > 0.1)
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from mcsim.errors import StudyError
@@ -212,6 +212,7 @@ def test_bad_files_name_the_cause(text, arguments, message):
     st.integers(0, 30),
     st.text(max_size=4),
 )
+@example(jma(), 0.5, 0, "=")  # no line among the data is part of the header
 def test_damage_gives_a_motion_or_a_clear_error(text, place, lost, inserted):
     cut = int(place**3 * len(text))
     try:

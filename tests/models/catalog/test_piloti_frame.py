@@ -214,6 +214,7 @@ def test_memory_does_not_grow_with_samples_times_steps():
         ({"span": 10.8}, "span"),
         ({"gamma_column": 3.438}, "at most"),
         ({"damping": 3}, "at most"),
+        ({"damping": 0}, "unstable"),
         ({"storeys": 0}, "1 to 40"),
     ],
 )
