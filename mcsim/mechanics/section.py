@@ -77,16 +77,6 @@ def add_concrete(section: Section, y: float, area: float, material: Concrete) ->
 
 
 @kernel
-def add_strip(
-    section: Section, bottom: float, top: float, width: float, layers: int, material: Concrete
-) -> None:
-    """Add a rectangle of one concrete, in layers of equal depth."""
-    depth = (top - bottom) / layers
-    for layer in range(layers):
-        add_concrete(section, bottom + (layer + 0.5) * depth, width * depth, material)
-
-
-@kernel
 def add_bar(section: Section, y: float, area: float, material: Steel) -> None:
     """Add the bars at one height as `section.bars[section.bar_count]`."""
     if section.bar_count == MAX_BARS:

@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.compiled import kernel
-from mcsim.mechanics.concrete import MAX_SPRINGS, Concrete
+from mcsim.mechanics.concrete import Concrete
 from mcsim.mechanics.section import Section, add_concrete
-
-MAX_LAYERS = MAX_SPRINGS // 2
 
 
 class Shape(NamedTuple):
