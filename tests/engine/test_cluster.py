@@ -13,7 +13,6 @@ import mcsim
 from tests.helpers import assert_same_numbers, normal
 
 distributed = pytest.importorskip("distributed")
-pytestmark = pytest.mark.xdist_group("cluster")
 
 MODEL = """
 import os, time
