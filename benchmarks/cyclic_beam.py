@@ -5,9 +5,7 @@ Run from the repository root: python benchmarks/cyclic_beam.py
 
 import itertools
 import sys
-import time
 import tomllib
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -17,22 +15,13 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import mcsim
 from benchmarks.peers import opensees_beam
+from benchmarks.timing import least_seconds
 from mcsim.bundled import STUDIES
 from mcsim.units import parse_quantity
 
 SAMPLES = 6000
 ALGORITHMS = ("Newton", "KrylovNewton", "SecantNewton")
 SYSTEMS = ("FullGeneral", "BandGeneral", "ProfileSPD")
-
-
-def least_seconds(work: Callable[[], object], repeats: int) -> float:
-    """Processor time of the fastest of several runs."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def measure(steel: str) -> str:

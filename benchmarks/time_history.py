@@ -5,8 +5,6 @@ Run from the repository root: python benchmarks/time_history.py
 
 import itertools
 import sys
-import time
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,6 +15,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import mcsim
 from benchmarks.peers import opensees_piloti
+from benchmarks.timing import least_seconds
 from mcsim.mechanics.piloti_analyses import time_history
 from mcsim.models.catalog.piloti_frame.inputs import build_frame, with_defaults
 from mcsim.motions.synthesis import synthesise
@@ -25,16 +24,6 @@ from mcsim.study.study import Study
 SAMPLES = 300
 SCALE = 2.0  # of the Notification 1461 spectrum; the drift reaches about 2 %
 SETTINGS = list(itertools.product(("ProfileSPD", "BandSPD", "BandGeneral"), ("Newton", "KrylovNewton")))
-
-
-def fastest(work: Callable[[], object], repeats: int) -> float:
-    """Processor seconds of the best of several runs."""
-    best = np.inf
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        best = min(best, time.process_time() - start)
-    return best
 
 
 def measure(steel: str) -> list[str]:
@@ -49,13 +38,13 @@ def measure(steel: str) -> list[str]:
         raise SystemExit(f"{steel}: the peak drifts differ by {error:.2%}")
 
     theirs, settings = min(
-        (fastest(partial(opensees_piloti.time_history, frame, *arguments, *each), 5), each)
+        (least_seconds(partial(opensees_piloti.time_history, frame, *arguments, *each), 5), each)
         for each in SETTINGS
     )
-    alone = fastest(lambda: time_history(replace(frame), *arguments), 50)
+    alone = least_seconds(lambda: time_history(replace(frame), *arguments), 50)
     # A sample of a study also has its pushover, capacity cycle, limit curves and statistics; theirs has none.
     changes |= {"fy": {"dist": "lognormal", "mean": frame.fy, "cov": 0.05}, "samples": SAMPLES}
-    whole = fastest(partial(mcsim.run, "piloti/building", jobs=1, overrides=changes), 3) / SAMPLES
+    whole = least_seconds(partial(mcsim.run, "piloti/building", jobs=1, overrides=changes), 3) / SAMPLES
     return [
         f"| {steel}, {work} | {motion.samples:,} | {1 / seconds:.0f} "
         f"| {1 / theirs:.1f} ({', '.join(settings)}) | {theirs / seconds:.1f} | {100 * error:.4f} % |"

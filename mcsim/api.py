@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +48,9 @@ def run(
     scheduler: the address of a Dask scheduler to run on.
     progress: called with a stage's name and the fraction of it that is done.
     """
-    return _execute(_read(study, overrides), _analyse, Workers(jobs, scheduler), out, report, fresh, progress)
+    read = Study(study, overrides)
+    _give_warnings(read)
+    return _execute(read, _analyse, Workers(jobs, scheduler), out, report, fresh, progress)
 
 
 def calibrate(
@@ -64,29 +67,27 @@ def calibrate(
     """Solve a study's [calibrate] table in every cell of its sweep. The arguments are those of `run`."""
     from mcsim.calibration.calibrate import calibrate_study
 
-    read = _read(study, overrides, read_goal)
-    return _execute(read, calibrate_study, Workers(jobs, scheduler), out, report, fresh, progress, ":memory:")
+    read = Study(study, overrides)
+    work = partial(calibrate_study, goal=read_goal(read))
+    _give_warnings(read)
+    return _execute(read, work, Workers(jobs, scheduler), out, report, fresh, progress, ":memory:")
 
 
 def check_study(study: StudyLike, *, overrides: Mapping[str, Any] | None = None) -> tuple[Study, CellResult]:
     """Validate every cell of a study without sampling. Returns it with its first cell's nominal analysis."""
-
-    read = _read(study, overrides, lambda study: study.calibration and read_goal(study))
+    read = Study(study, overrides)
+    if read.calibration is not None:
+        read_goal(read)
+    _give_warnings(read)
     with Workers(1) as workers:
         first = Runner(workers, Checkpoint()).nominal(read.cells[:1])
     _require_a_result(read, first)
     return read, first[0]
 
 
-def _read(
-    study: StudyLike, overrides: Mapping[str, Any] | None, also_check: Callable[[Study], object] | None = None
-) -> Study:
-    read = Study(study, overrides)
-    if also_check is not None:
-        also_check(read)
-    for warning in read.warnings:
+def _give_warnings(study: Study) -> None:
+    for warning in study.warnings:
         warnings.warn(warning, StudyWarning, stacklevel=3)
-    return read
 
 
 def _analyse(study: Study, runner: Runner) -> xr.Dataset:

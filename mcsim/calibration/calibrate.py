@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from mcsim.calibration import common
 from mcsim.calibration.crossing import JUMPS, NOT_REACHED, Crossing, Solution, Trial
-from mcsim.calibration.goal import Goal, read_goal
+from mcsim.calibration.goal import Goal
 from mcsim.engine.dataset import beta_of, build_dataset, unit_attributes
 from mcsim.engine.runner import Runner
 from mcsim.errors import StudyError
@@ -27,9 +27,8 @@ _ROUGH_COV = 0.1
 _MOST_ROUNDS = 60
 
 
-def calibrate_study(study: Study, runner: Runner) -> xr.Dataset:
+def calibrate_study(study: Study, runner: Runner, goal: Goal) -> xr.Dataset:
     """An ordinary result, with each cell at its calibrated value, and the calibration's variables."""
-    goal = read_goal(study)
     trials = _Trials(study, goal, runner)
     searches = trials.solve()
     solutions = [search.solution() for search in searches]

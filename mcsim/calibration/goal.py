@@ -60,7 +60,7 @@ def read_goal(study: Study) -> Goal:
                 raise StudyError(
                     f"calibrate.vary: '{key}' is also swept, as '{axis.key}'; remove that from [sweep]"
                 )
-        if study.model is not None and any(option.name == key for option in study.model.options):
+        if study.is_option(key):
             raise StudyError(
                 f"calibrate.vary: '{key}' is an option of the model, which cannot vary smoothly; sweep it"
             )
@@ -86,7 +86,7 @@ def read_goal(study: Study) -> Goal:
 
 
 def _limit_state(study: Study, named: str | None) -> str:
-    available = list(dict.fromkeys(name for cell in study.cells for name in cell.limit_states))
+    available = study.limit_states
     if named is None:
         if len(study.settings.limit_states) != 1:
             raise StudyError(f"say which to calibrate; {suggest('', available)}")
@@ -129,7 +129,6 @@ def _require_enough_samples(study: Study, goal: Goal) -> None:
     if settings.method in PLAIN_METHODS and samples * goal.rarer_probability < _FEWEST_FAILURES:
         needed = math.ceil(_FEWEST_FAILURES / goal.rarer_probability)
         raise StudyError(
-            f"analysis: {samples:,} plain samples cannot resolve beta = "
-            f"{goal.target:g}, which takes at least "
-            f'{needed:,}; use method = "auto" with target_cov'
+            f"analysis: {samples:,} plain samples cannot resolve beta = {goal.target:g}, which takes "
+            f'at least {needed:,}; use method = "auto" with target_cov'
         )

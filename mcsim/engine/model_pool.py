@@ -32,9 +32,8 @@ _SLICE_SECONDS = 0.1
 class ModelPool:
     def __init__(self, workers: Workers, checkpoint: Checkpoint) -> None:
         self.workers, self.checkpoint = workers, checkpoint
-        self.salt = (
-            ""  # of the model's answer to one nominal call, which shows changes that no file digest does
-        )
+        # Of the model's answer to one nominal call, which shows changes that no file digest does.
+        self.salt = ""
         self._measured: float | None = None
 
     def seconds_per_sample(self, cell: Cell) -> float:
@@ -43,7 +42,7 @@ class ModelPool:
         if model is None:
             return 0.0
         if self._measured is None and not is_built_in(model):
-            self._measured = self.checkpoint.get(f"cost {self.salt}") or _measure(cell, model)
+            self._measured = self.checkpoint.get(f"cost {self.salt}") or _try_out(cell, model)
             self.checkpoint.put(f"cost {self.salt}", self._measured)
             if self._measured > max(100 * model.cost, 1e-4):
                 logging.getLogger("mcsim").info(
@@ -105,11 +104,15 @@ def _joined(parts: list[Results | ModelError | None]) -> Results | ModelError:
     return next((part for part in parts if isinstance(part, ModelError)), None) or join_results(results)
 
 
-def _measure(cell: Cell, model: Model) -> float:
-    """The cost of one more sample in a batch, as distinct from the cost of a call."""
+def _try_out(cell: Cell, model: Model) -> float:
+    """Check a user's model on a few samples, and return its seconds per sample."""
     batch = replace(Samples(Design("mc", 0, 4096).draws(0, 4096)).model_batch(cell), curves=False)
-
     _require_independent_samples(model, batch)
+    return _measure(model, batch)
+
+
+def _measure(model: Model, batch: Batch) -> float:
+    """The cost of one more sample in a batch, as distinct from the cost of a call."""
 
     def seconds(size: int) -> float:
         started = time.perf_counter()
@@ -137,7 +140,6 @@ def _require_independent_samples(model: Model, batch: Batch) -> None:
             if not np.isclose(alone[name][0], values[sample], 0, tolerance, equal_nan=True):
                 raise StudyError(
                     f"model '{model.name}': one sample gave {name} = {values[sample]:.6g} among others and "
-                    f"{alone[name][0]:.6g} alone. Each must depend on its own "
-                    "inputs only: use np.minimum, not "
-                    "np.min or np.mean, and random inputs, not random numbers of its own"
+                    f"{alone[name][0]:.6g} alone. Each must depend on its own inputs only: use "
+                    "np.minimum, not np.min or np.mean, and random inputs, not random numbers of its own"
                 )

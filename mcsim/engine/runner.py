@@ -152,21 +152,13 @@ class Runner:
         quick = []
         for index, search in enumerate(pending):
             if search.calls_model and self.pool.seconds_per_sample(search.cell) >= SLOW:
-                yield (
-                    search,
-                    search.run(
-                        self.pool,
-                        _Spending(
-                            partial(self._report, "Estimating", index, 1, len(pending)), search.effort.budget
-                        ),
-                    ),
-                )
+                report = partial(self._report, "Estimating", index, 1, len(pending))
+                yield search, search.run(self.pool, _Spending(report, search.effort.budget))
             else:
                 quick.append(search)
         seconds = 0.0
-        if (
-            quick and not self.pool.workers.is_remote
-        ):  # the first shows whether the rest are worth sharing out
+        # The first shows whether the rest are worth sharing out.
+        if quick and not self.pool.workers.is_remote:
             started, first = time.monotonic(), quick.pop(0)
             yield first, first.run()
             seconds = (time.monotonic() - started) * len(quick)

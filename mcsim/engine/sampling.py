@@ -50,7 +50,7 @@ class Sampler:
         ]
         abreast: dict[tuple[Schedule, int, bool], list[_Lane]] = defaultdict(list)
         for lane in self.lanes:
-            calls_model = MODEL in lane.watch.cell.plan(lane.watch.targets)
+            calls_model = lane.watch.cell.calls_model(lane.watch.targets)
             abreast[lane.schedule, lane.tally.samples, calls_model].append(lane)
         for (schedule, _, _), lanes in abreast.items():
             # Each stage shows what the next needs: the frames, then how long the run will be.
@@ -90,7 +90,7 @@ class Sampler:
         if not lanes:
             return
         cell, targets = lanes[0].watch.cell, lanes[0].watch.targets
-        model_seconds = self.pool.seconds_per_sample(cell) if MODEL in cell.plan(targets) else 0.0
+        model_seconds = self.pool.seconds_per_sample(cell) if cell.calls_model(targets) else 0.0
         if model_seconds >= SLOW:
             self._advance_slow(lanes, until)
             return

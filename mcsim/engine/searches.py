@@ -39,7 +39,7 @@ class Search:
     @property
     def calls_model(self) -> bool:
         """Whether the margin needs the model."""
-        return MODEL in self.cell.plan([self.margin])
+        return self.cell.calls_model([self.margin])
 
     def run(self, pool: ModelPool | None = None, advance: Callable[[int], None] = lambda n: None) -> Estimate:
         """The estimate. A pool shares a slow model's batches among the workers."""

@@ -12,7 +12,7 @@ import xarray as xr
 
 from mcsim.errors import StudyError, suggest
 from mcsim.reporting.summary import sweep_dims
-from mcsim.reporting.tables import number, shown
+from mcsim.reporting.tables import value_texts
 
 Place = dict[str, int]  # an index for each of some dimensions
 
@@ -142,11 +142,6 @@ def thinned(result: xr.Dataset, limit: int, keep: Mapping[str, int]) -> xr.Datas
     while math.prod(counts.values()) > max(limit, 1):
         counts[max(counts, key=counts.__getitem__)] -= 1
     return result.isel({dim: spaced(result.sizes[dim], n, keep[dim]) for dim, n in counts.items()})
-
-
-def value_texts(coordinate: xr.DataArray) -> list[str]:
-    """A sweep key's values in its display unit."""
-    return [str(v) if isinstance(v, str) else number(v, 6) for v in np.atleast_1d(shown(coordinate))]
 
 
 def with_unit(text: str, variable: xr.DataArray) -> str:

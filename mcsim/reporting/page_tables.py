@@ -16,12 +16,11 @@ from mcsim.reporting.cells import (
     shortened,
     states_by_risk,
     thinned,
-    value_texts,
     where,
     with_unit,
 )
 from mcsim.reporting.summary import sweep_dims
-from mcsim.reporting.tables import BLANK, TextTable, number
+from mcsim.reporting.tables import BLANK, TextTable, number, value_texts
 
 MAX_CELLS = 60
 MAX_ROWS = 200

@@ -51,6 +51,11 @@ def shown(variable: xr.DataArray) -> Any:
     return variable.values * variable.attrs["display_scale"] if is_scaled else variable.values
 
 
+def value_texts(coordinate: xr.DataArray) -> list[str]:
+    """A sweep key's values in its display unit."""
+    return [str(v) if isinstance(v, str) else number(v, 6) for v in np.atleast_1d(shown(coordinate))]
+
+
 def heading(name: str, variable: xr.DataArray) -> str:
     """A name with the variable's display unit."""
     unit = variable.attrs.get("display_units")
@@ -64,7 +69,7 @@ def sweep_header(result: xr.Dataset) -> list[str]:
 
 def sweep_cells(result: xr.Dataset) -> Iterator[tuple[tuple[int, ...], list[str]]]:
     """Each cell's index, and its coordinates as text."""
-    axes = [_labels(result[dim]) for dim in sweep_dims(result)]
+    axes = [value_texts(result[dim]) for dim in sweep_dims(result)]
     for at in np.ndindex(result["samples"].shape):
         yield at, [axis[i] for axis, i in zip(axes, at, strict=True)]
 
@@ -178,7 +183,7 @@ def fragility_table(result: xr.Dataset) -> TextTable | None:
     if "fragility_median" not in result:
         return None
     median = result["fragility_median"]
-    axes = [_labels(result[dim]) for dim in median.dims]
+    axes = [value_texts(result[dim]) for dim in median.dims]
     fits = [[shown(result[f"fragility_{name}{end}"]) for end in _ENDS] for name in ("median", "dispersion")]
     rows = []
     for at in np.ndindex(median.shape):
@@ -212,10 +217,6 @@ def design_point_table(result: xr.Dataset) -> TextTable | None:
                     )
     header = ["limit state", *sweep_header(result), "input", "design value", "alpha", "over nominal"]
     return TextTable("Design points", header, rows)
-
-
-def _labels(coordinate: xr.DataArray) -> list[str]:
-    return [str(value) if isinstance(value, str) else number(value, 6) for value in shown(coordinate)]
 
 
 def _margin_table(result: xr.Dataset) -> TextTable:

@@ -43,6 +43,10 @@ class Workshop:
         """A function that records warnings about one key."""
         return lambda message: self.warnings.setdefault(f"{place}: {message}")
 
+    def is_option(self, name: str) -> bool:
+        """Whether the name is one of the model's options."""
+        return self.model is not None and any(option.name == name for option in self.model.options)
+
     def build(self, content: Content, label: str = "") -> Cell:
         """The cell that this content describes."""
         return _Builder(self, content).build(label)
@@ -178,7 +182,7 @@ class _Builder:
         for name in taken:
             with located(f"inputs.{name}"):
                 _check_range(self.declared[name], nominal[name], self.given.get(name))
-        self._refuse_misspelt_inputs(model, options)
+        self._refuse_misspelt_inputs(model)
         if model.specialise is not None:
             model = model.specialise(model, nominal, options)
         self.model = model
@@ -218,7 +222,7 @@ class _Builder:
         nominal = extend_nominal(in_order(upstream), given)
         return {name: nominal[name] for name in taken}
 
-    def _refuse_misspelt_inputs(self, model: Model, options: Mapping[str, Any]) -> None:
+    def _refuse_misspelt_inputs(self, model: Model) -> None:
         """An input that nothing uses, and that is nearly the name of one the model is left to default."""
         written = self.content.get("inputs", {})
         absent = {d.name.lower(): d.name for d in model.parameters if d.name not in written}
@@ -266,9 +270,8 @@ class _Builder:
         for name, node in nodes.items():
             for used in dependencies(node):
                 if used not in self.nodes:
-                    is_option = self.model and any(option.name == used for option in self.model.options)
                     hint = suggest(used, (known for known in self.nodes if known.isidentifier()))
-                    hint = "it is an option of the model, not a number" if is_option else hint
+                    hint = "it is an option of the model, not a number" if self.shop.is_option(used) else hint
                     raise StudyError(f"{self.places[name]}: unknown name '{used}'; {hint}")
 
     def _check_use(self, inputs: list[str]) -> None:

@@ -62,9 +62,13 @@ class Cell:
         """The independent random variables that these nodes depend on."""
         return tuple(sorted({name for step in self.plan(targets) for name in self.nodes[step].variables}))
 
+    def calls_model(self, targets: Iterable[str]) -> bool:
+        """Whether sampling these nodes needs the model."""
+        return MODEL in self.plan(targets)
+
     def cost(self, targets: Iterable[str]) -> float:
         """Declared seconds per sample of these nodes."""
-        return self.model.cost if self.model and MODEL in self.plan(targets) else EXPRESSION_COST
+        return self.model.cost if self.model and self.calls_model(targets) else EXPRESSION_COST
 
     def nominal_batch(self) -> Batch:
         """The model's call for the nominal analysis."""

@@ -64,8 +64,8 @@ class Study:
                 for values in itertools.product(*(axis.values for axis in self.axes))
             ]
             self.cells = self._build_grid()
-            available = dict.fromkeys(name for cell in self.cells for name in cell.limit_states)
-            self.settings: Settings = resolve_settings(file.analysis, available)
+            self.limit_states = list(dict.fromkeys(name for cell in self.cells for name in cell.limit_states))
+            self.settings: Settings = resolve_settings(file.analysis, self.limit_states)
             self._check_result()
             for cell in self.cells:
                 require_slopes(self.settings, cell)
@@ -92,6 +92,10 @@ class Study:
     def shape(self) -> tuple[int, ...]:
         """Of the sweep."""
         return tuple(len(axis.values) for axis in self.axes)
+
+    def is_option(self, name: str) -> bool:
+        """Whether the name is one of the model's options."""
+        return self._shop.is_option(name)
 
     def cell(self, changes: Mapping[str, Any]) -> Cell:
         """The cell with these keys set."""
@@ -120,7 +124,7 @@ class Study:
     def coordinate(self, key: str, values: tuple[Any, ...]) -> Coordinate:
         """How the values of a key appear in the result."""
         root, *rest = split_key(key)
-        is_option = self.model is not None and any(option.name == root for option in self.model.options)
+        is_option = self.is_option(root)
         if is_option and all(isinstance(v, int | float) and not isinstance(v, bool) for v in values):
             return Coordinate(list(values), None)
         try:
@@ -169,8 +173,12 @@ class Study:
     def _with_unit(self, key: str, value: Any) -> Any:
         """A bare number keeps the dimension of the fixed input that it replaces."""
         old = self.content.get("inputs", {}).get(key)
-        is_option = self.model is not None and any(option.name == key for option in self.model.options)
-        if isinstance(old, str) and type(value) in (int, float) and math.isfinite(value) and not is_option:
+        if (
+            isinstance(old, str)
+            and type(value) in (int, float)
+            and math.isfinite(value)
+            and not self.is_option(key)
+        ):
             with located(f"inputs.{key}"):
                 dimension = parse_quantity(old)[1]
             return as_written(value, dimension.unit if dimension not in (None, NUMBER) else "")

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
 
 from mcsim.errors import StudyError
-from mcsim.reporting.cells import Kind, Place, spaced, value_texts, varying_dims, where
+from mcsim.reporting.cells import Kind, Place, spaced, varying_dims, where
 from mcsim.reporting.figures.drawing import (
     INK,
     add_legend,
@@ -25,7 +25,7 @@ from mcsim.reporting.figures.drawing import (
     set_title,
 )
 from mcsim.reporting.style import PALETTE
-from mcsim.reporting.tables import number, shown
+from mcsim.reporting.tables import number, shown, value_texts
 
 MAX_LINES = 6
 MAX_PANELS = 4
